@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo install test lint benchmarks pins
+
+demo: install
+	$(BIN)/headform demo
+
+install: .venv/.installed
+
+test: .venv/.developer
+	$(BIN)/pytest
+
+lint: .venv/.developer
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pyright
+
+benchmarks: .venv/.developer
+	$(BIN)/python -m benchmarks
+
+# pip compiles bytecode as it installs, without which Prefect's server starts three times as slowly.
+.venv/.installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "headform needs Python 3.11 or newer: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+	touch $@
+
+.venv/.developer: .venv/.installed
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev,s3,slurm]'
+	touch $@
+
+# Needs uv. The pins name versions only, for every platform.
+pins:
+	uv pip compile pyproject.toml --extra dev --extra s3 --extra slurm --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet --output-file constraints.txt

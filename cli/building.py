@@ -1,0 +1,67 @@
+"""The commands that make builds."""
+
+from argparse import Namespace
+from typing import Any
+
+from .. import flows
+from .parsing import add_command, given
+from .studies import print_summary
+
+
+def demo(options: Namespace) -> None:
+    """Build a model of simulated heads, with no input or download."""
+    print_summary(flows.demo(options.out))
+
+
+def build(options: Namespace) -> None:
+    """Turn a folder of scans into an evaluated shape model, or bring a study up to date."""
+    print_summary(flows.build(**given(options)))
+
+
+def serve(options: Namespace) -> None:
+    """Rebuild a recipe's study on a schedule, with Prefect's dashboard."""
+    flows.serve(**given(options))
+
+
+def add_commands(commands: Any) -> None:
+    """Add this module's commands to the parser."""
+    parser = add_command(commands, demo, "--out demo-study")
+    parser.add_argument("--out", metavar="STUDY", default="demo-study", help="the study (default: demo-study)")
+
+    parser = add_command(commands, build, "scans/ --metadata subjects.xlsx --out study")
+    parser.add_argument(
+        "scans",
+        metavar="SCANS",
+        nargs="?",
+        help="a folder of meshes; with --registered, also a .npy or Zarr array",
+    )
+    parser.add_argument("--out", metavar="STUDY", help="the study: a folder or an fsspec URL")
+    parser.add_argument("--template", metavar="MESH", help="the mesh to register (default: the bundled head)")
+    parser.add_argument(
+        "--landmarks", metavar="DIR", help="a folder of landmark files, if they are not beside the scans"
+    )
+    parser.add_argument("--metadata", metavar="TABLE", help="CSV, TSV or xlsx with a 'scan' column")
+    parser.add_argument("--recipe", metavar="TOML", help="a file of settings, which flags override")
+    parser.add_argument(
+        "--registered",
+        action="store_true",
+        default=None,
+        help="the meshes already have the template's vertices",
+    )
+    parser.add_argument("--method", metavar="NAME", help="gp (default), icpd or embedded")
+    parser.add_argument("--components", metavar="K", type=int, help="the most components to keep (default: 100)")
+    parser.add_argument("--weighting", choices=("area", "mass", "none"), help="vertex weights for PCA (default: area)")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", metavar="N", type=int, help="local workers (default: one for each core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="an existing Dask scheduler")
+    parser.add_argument("--device", choices=("cpu", "gpu"), help="where dense algebra runs (default: cpu)")
+    parser.add_argument("--quiet", action="store_true", help="show no progress")
+
+    parser = add_command(commands, serve, 'recipe.toml --cron "0 2 * * *"')
+    parser.add_argument("recipe", metavar="RECIPE", help="a recipe that sets scans and out")
+    parser.add_argument("--cron", required=True, help="minute, hour, day, month and weekday")
+    parser.add_argument("--timezone", metavar="NAME", help="such as Europe/Paris (default: UTC)")
+    parser.add_argument(
+        "--port", type=int, default=4200, help="of the dashboard, without PREFECT_API_URL (default: 4200)"
+    )
+    parser.add_argument("--run-now", action="store_true", help="also run once at the start")

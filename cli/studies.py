@@ -1,0 +1,89 @@
+"""The commands that inspect and tidy a study. They load no numerical or cluster library."""
+
+import json
+from argparse import Namespace
+from typing import Any
+
+from ..report.wording import change_sentences, model_sentences, scan_counts
+from ..storage.study import Build, Study
+from .parsing import add_command
+
+_PROBLEMS_SHOWN = 20
+
+
+def print_summary(build: Build, problems: bool = False) -> None:
+    """A build in a few lines, ending with its report."""
+    record = build.record
+    print(f"Build {build.id}: {scan_counts(build.scans)}")
+    for sentence in [
+        *filter(None, [record.get("error")]),
+        *model_sentences(record),
+        *change_sentences(record),
+    ]:
+        print(f"  {sentence}")
+    lost = [scan for scan in build.scans if scan["reason"]] if problems else []
+    for scan in lost[:_PROBLEMS_SHOWN]:
+        print(f"  {scan['status']} {scan['scan']}: {scan['reason']}")
+    if len(lost) > _PROBLEMS_SHOWN:
+        print(f"  ... and {len(lost) - _PROBLEMS_SHOWN} more; see the report, or --json.")
+    if noted := sum(bool(scan["notes"]) for scan in build.scans):
+        print(f"  {noted} of the scans have notes on what was mended or converted; see the report.")
+    if build.state != "failed":
+        print(f"Store: {build.store}")
+    print(f"Report: {build.report}")
+
+
+def status(options: Namespace) -> None:
+    """Show a study's published build, and which scans it lost."""
+    study = Study(options.study)
+    build = study.build(options.build)
+    if build.state != "failed":
+        build.verify("shape", "evaluation")
+    if options.json:
+        print(json.dumps({"store": build.store, "report": build.report, **build.record}, indent=1))
+    else:
+        print_summary(build, problems=True)
+
+
+def builds(options: Namespace) -> None:
+    """List a study's builds, oldest first."""
+    study = Study(options.study)
+    published = study.published_id
+    rows = [
+        {
+            "build": build.id,
+            "state": "published" if build.id == published else build.state,
+            "scans": scan_counts(build.scans),
+            "error": build.record.get("error"),
+            "report": build.report,
+        }
+        for build in study.builds()
+    ]
+    lines = [f"{row['build']}  {row['state']:<9}  {row['error'] or row['scans']}" for row in rows]
+    print(json.dumps(rows, indent=1) if options.json else "\n".join(lines) or "There are no builds yet.")
+
+
+def rollback(options: Namespace) -> None:
+    """Publish an earlier build again."""
+    print_summary(Study(options.study).rollback(options.build))
+
+
+def prune(options: Namespace) -> None:
+    """Remove old builds, and the per-scan results that only they used."""
+    removed = Study(options.study).prune(options.keep)
+    print(f"Removed {', '.join(removed)}" if removed else "There was nothing to remove.")
+
+
+def add_commands(commands: Any) -> None:
+    """Add this module's commands to the parser."""
+    examples = {status: "study --json", builds: "study", rollback: "study", prune: "study --keep 3"}
+    parsers = {command: add_command(commands, command, example) for command, example in examples.items()}
+    for parser in parsers.values():
+        parser.add_argument("study", metavar="STUDY")
+    for command in (status, builds):
+        parsers[command].add_argument("--json", action="store_true", help="print JSON")
+    parsers[status].add_argument("--build", metavar="ID", help="another build than the published one")
+    parsers[rollback].add_argument(
+        "build", metavar="ID", nargs="?", help="default: the complete build before the published one"
+    )
+    parsers[prune].add_argument("--keep", metavar="N", type=int, default=3, help="complete builds to keep (default: 3)")

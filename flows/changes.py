@@ -1,0 +1,69 @@
+"""What changed since the published build, and whether the new one is good enough to replace it."""
+
+from typing import Any
+
+from ..storage.results import digest
+from ..storage.study import Build
+from .recipe import Gate, Recipe
+from .run import Run
+
+
+def fingerprint(run: Run) -> str:
+    """A hash of all that the build's results depend on, known once the scans are registered."""
+    template, record = run.inputs.template, run.draft.record
+    scans = [(scan.scan, scan.key, scan.inputs, scan.status) for scan in run.records]
+    software = record["versions"]["headform"], record["versions"]["source"]
+    regions = list(template.regions), digest(*template.regions.values(), template.corner_uv)
+    return digest(run.recipe.science(), scans, record["template"]["hash"], regions, record["metadata_hash"], software)
+
+
+def describe_changes(previous: Build, record: dict[str, Any]) -> dict[str, Any]:
+    """The scans, settings and inputs that differ between the published build and a new one's record."""
+    old, new = ({scan["scan"]: scan for scan in scans} for scans in (previous.scans, record["scans"]))
+    both = [name for name in new if name in old]
+    before, after = (Recipe.model_validate(one["recipe"]).science() for one in (previous.record, record))
+    return {
+        "previous": previous.id,
+        "added": [name for name in new if name not in old],
+        "removed": [name for name in old if name not in new],
+        "modified": [name for name in both if old[name]["inputs"] != new[name]["inputs"]],
+        "status": {
+            name: [old[name]["status"], new[name]["status"]]
+            for name in both
+            if old[name]["status"] != new[name]["status"]
+        },
+        "settings": {
+            key: [before.get(key), after.get(key)] for key in before | after if before.get(key) != after.get(key)
+        },
+        "template": previous.record["template"]["hash"] != record["template"]["hash"],
+        "metadata": previous.record["metadata_hash"] != record["metadata_hash"],
+        "generalization": _compare_generalization(previous.record["evaluation"], record["evaluation"]),
+    }
+
+
+def _compare_generalization(old: dict[str, Any], new: dict[str, Any]) -> dict[str, float]:
+    """Both errors at the most components that both builds evaluated."""
+    count = max(set(old["k"]) & set(new["k"]))
+    before, after = (curves["generalization"][curves["k"].index(count)] for curves in (old, new))
+    return {"k": count, "before": before, "after": after}
+
+
+def gate_objections(gate: Gate, record: dict[str, Any]) -> list[str]:
+    """Why a build must not be published; empty if it may."""
+    objections, scans = [], record["scans"]
+    lost = sum(
+        scan["status"] != "accepted" and scan["scan"] not in record["recipe"]["screening"]["exclude"] for scan in scans
+    )
+    if gate.max_lost is not None and lost > gate.max_lost * len(scans):
+        objections.append(f"{lost} of {len(scans)} scans were lost, more than gate.max_lost = {gate.max_lost:g}")
+    errors = record.get("changes", {}).get("generalization")
+    if (
+        errors
+        and gate.max_generalization_increase is not None
+        and errors["after"] > errors["before"] * (1 + gate.max_generalization_increase)
+    ):
+        objections.append(
+            f"generalization at {errors['k']} components rose from {errors['before']:.3g} to {errors['after']:.3g} mm, "
+            f"more than gate.max_generalization_increase = {gate.max_generalization_increase:g}"
+        )
+    return objections

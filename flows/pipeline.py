@@ -1,0 +1,82 @@
+"""The Prefect flows."""
+
+from contextvars import ContextVar
+from typing import Any
+
+from prefect import flow
+
+from ..shape.errors import StudyError
+from ..storage.study import Build
+from ..tasks.compare import verify_checksums
+from . import stages
+from .artifacts import publish_artifacts
+from .changes import fingerprint
+from .recipe import load_recipe
+from .run import Run, open_run
+from .stage import announce
+
+_current: ContextVar[tuple[Run, list[Build]]] = ContextVar("run")
+
+
+def _still_current(run: Run) -> Build | None:
+    """The published build, if it came from the same inputs and settings and is still whole."""
+    run.draft.record["fingerprint"] = fingerprint(run)
+    if run.previous is None or run.previous.record["fingerprint"] != run.draft.record["fingerprint"]:
+        return None
+    try:
+        run.previous.verify()
+        verify_checksums(run.cluster, run.previous)
+    except StudyError as error:
+        announce(run, f"the published build is damaged, and is being made again: {error}", warning=True)
+        return None
+    return run.previous
+
+
+def _pipeline(run: Run) -> Build:
+    job = stages.prepare(run)
+    stages.register(run, job)
+    if current := _still_current(run):
+        announce(run, f"Nothing has changed since build {current.id}, so there is no new build")
+        publish_artifacts(current, run.report_url)
+        return current
+    registered = stages.screen(run, job)
+    aligned, names = stages.align(run, registered)
+    decomposition = stages.model(run, aligned, names)
+    stages.evaluate(run, aligned, names, decomposition)
+    return stages.publish(run, stages.report(run))
+
+
+def _execute(run: Run) -> Build:
+    try:
+        return _pipeline(run)
+    except Exception as error:
+        if not run.finished:
+            stages.record_failure(run, error)
+        raise
+
+
+@flow(name="headform-build", persist_result=False)
+def _build(recipe: dict[str, Any]) -> str:
+    """Turn a folder of scans into an evaluated shape model."""
+    run, results = _current.get()
+    results.append(_execute(run))
+    return results[0].id
+
+
+def run_flow(run: Run) -> Build:
+    """Execute an open run as a Prefect flow."""
+    results: list[Build] = []
+    token = _current.set((run, results))
+    try:
+        _build(run.draft.record["recipe"])
+    finally:
+        _current.reset(token)
+    return results[0]
+
+
+@flow(name="headform-rebuild", persist_result=False)
+def rebuild(recipe: str, report_url: str | None = None) -> str:
+    """Read a recipe file afresh, and bring its study up to date."""
+    with open_run(load_recipe(recipe, {}), quiet=True) as run:
+        run.report_url = report_url
+        return _execute(run).id

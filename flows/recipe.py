@@ -1,0 +1,172 @@
+"""The recipe: every setting of a build, from a TOML file and the flags that override it."""
+
+import codecs
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import Field, ValidationError, field_validator
+
+from ..shape.errors import InputError, suggest
+from ..shape.settings import (
+    AlignmentSettings,
+    EvaluationSettings,
+    LandmarkSettings,
+    ModelSettings,
+    RegistrationSettings,
+    ScreeningSettings,
+    Settings,
+)
+from ..storage import files
+from ..storage.text import read_text
+from ..tasks.settings import ClusterSettings
+
+_PATHS = ("scans", "out", "template", "metadata", "landmarks.folder")
+
+
+class LandmarkFiles(LandmarkSettings):
+    """The landmark settings, and a folder of landmark files that mirrors the folder of scans."""
+
+    folder: str | None = None
+
+
+class Gate(Settings):
+    """Limits past which a build is kept but not published. Both are shares, such as 0.1."""
+
+    max_lost: float | None = Field(default=None, ge=0, le=1)
+    max_generalization_increase: float | None = Field(default=None, ge=0)
+
+
+class Recipe(Settings):
+    """Every setting of a build. docs/recipe.md describes each."""
+
+    scans: str
+    out: str
+    template: str | None = None
+    metadata: str | None = None
+    metadata_encoding: str | None = None
+    registered: bool = False
+    landmarks: LandmarkFiles = LandmarkFiles()
+    registration: RegistrationSettings = RegistrationSettings()
+    screening: ScreeningSettings = ScreeningSettings()
+    alignment: AlignmentSettings = AlignmentSettings()
+    model: ModelSettings = ModelSettings()
+    evaluation: EvaluationSettings = EvaluationSettings()
+    gate: Gate = Gate()
+    cluster: ClusterSettings = ClusterSettings()
+
+    @field_validator("metadata_encoding")
+    @classmethod
+    def _is_an_encoding(cls, name: str | None) -> str | None:
+        try:
+            return name and codecs.lookup(name).name
+        except LookupError:
+            raise ValueError('it is not a known encoding, such as "utf-8" or "cp1250"') from None
+
+    def science(self) -> dict[str, Any]:
+        """The settings on which the results depend, by dotted key."""
+        flat = _flatten(self.model_dump(mode="json", exclude={"gate", "cluster", "metadata_encoding"}))
+        return {key: value for key, value in flat.items() if key not in _PATHS}
+
+
+def _flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in values.items():
+        flat |= (
+            _flatten(value, f"{prefix}{key}.") if isinstance(value, Mapping) and value else {f"{prefix}{key}": value}
+        )
+    return flat
+
+
+def _nest(flat: Mapping[str, Any]) -> dict[str, Any]:
+    nested: dict[str, Any] = {}
+    for key, value in flat.items():
+        *sections, name = key.split(".")
+        table = nested
+        for section in sections:
+            if not isinstance(table.get(section), dict):
+                table[section] = {}
+            table = table[section]
+        if value != {} or name not in table:
+            table[name] = value
+    return nested
+
+
+def _known_keys(settings: type[Settings] = Recipe, prefix: str = "") -> list[str]:
+    keys = []
+    for name, field in settings.model_fields.items():
+        keys.append(prefix + name)
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, Settings):
+                keys += _known_keys(kind, f"{prefix}{name}.")
+    return keys
+
+
+def _explain(error: ValidationError) -> str:
+    problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+    key, known = ".".join(map(str, problem["loc"])), _known_keys()
+    if problem["type"] == "extra_forbidden":
+        elsewhere = [name for name in known if name.rpartition(".")[2] == str(problem["loc"][-1]).casefold()]
+        return f"unknown key {key!r}. " + (f"Did you mean {elsewhere[0]!r}?" if elsewhere else suggest(key, known))
+    if problem["type"] == "missing":
+        return f"{key!r} is not set. Give it in the recipe or on the command line."
+    message = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "model_type":
+        return f"{key!r} is a section. Write [{key}], with its keys on the lines below."
+    shown = "" if isinstance(problem["input"], dict) else f" = {problem['input']!r}"
+    return f"{re.sub(r'[.](constrained-|literal|function-).*', '', key)}{shown}: {message[0].lower()}{message[1:]}."
+
+
+def _read(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
+        hints = {
+            "[\u2018\u2019\u201c\u201d\u201e]": "Replace the curly quotes by straight ones.",
+            r"\\": "Write paths with forward slashes, or in single quotes.",
+            r"=\s*\d+,\d": "Write numbers with a decimal point.",
+            "\xa0": "Replace the non-breaking space by a plain one.",
+        }
+        hint = next(
+            (hint for pattern, hint in hints.items() if re.search(pattern, line)),
+            "Text needs quotes; true and false are lower case.",
+        )
+        raise InputError(f"{path}: not valid TOML at {line.strip()!r}: {error}. {hint}") from error
+
+
+def _anchored(flat: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The same settings with absolute paths, so that they mean the same on every worker."""
+    for key in _PATHS:
+        if isinstance(value := flat.get(key), str | os.PathLike):
+            text = os.fspath(value).strip()
+            if not text or re.search(r"[\x00-\x1f]", text):
+                raise InputError(f"{key} = {text!r} is not a path. Write it with forward slashes, or in single quotes.")
+            text = os.path.expanduser(text.removeprefix("file://").replace("\\", "/"))
+            flat = flat | {key: files.absolute(text if files.is_url(text) else folder / text)}
+    return flat
+
+
+def load_recipe(source: str | os.PathLike[str] | Mapping[str, Any] | None, overrides: Mapping[str, Any]) -> Recipe:
+    """A recipe from a TOML file or nested mapping. overrides has dotted keys; None leaves a key as it is.
+
+    Paths in a file are relative to that file, and all others to the working folder.
+    """
+    if isinstance(source, str | os.PathLike):
+        flat, where = _anchored(_flatten(_read(Path(source))), Path(source).parent), f"{source}: "
+    else:
+        flat, where = _anchored(_flatten(source or {}), Path()), ""
+    given = _anchored({key: value for key, value in overrides.items() if value is not None}, Path())
+    if "cluster.workers" in given:
+        flat.pop("cluster.scheduler", None)
+    if "cluster.scheduler" in given:
+        flat = {key: value for key, value in flat.items() if key not in ("cluster.workers", "cluster.memory_limit")}
+    try:
+        return Recipe.model_validate(_nest(flat | given))
+    except ValidationError as error:
+        raise InputError(where + _explain(error)) from None

@@ -1,0 +1,75 @@
+"""Rebuild a study on a schedule."""
+
+import asyncio
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from ..shape.errors import InputError
+from ..storage.results import digest
+from .display import Display
+from .inputs import read_inputs
+from .recipe import load_recipe
+from .report_server import serving_reports
+from .server import prefect_server, switch_off_telemetry
+
+_POLL_SECONDS = 5
+
+
+def serve(
+    recipe: str | os.PathLike[str],
+    cron: str,
+    *,
+    timezone: str | None = None,
+    port: int = 4200,
+    run_now: bool = False,
+) -> None:
+    """Register a recipe file as a Prefect deployment, and run it on a cron schedule until interrupted.
+
+    Without PREFECT_API_URL this starts a server with its dashboard on 127.0.0.1:port. Every run reads the
+    recipe afresh. timezone is an IANA name, by default UTC.
+    """
+    path, display = Path(recipe).resolve(), Display(quiet=False)
+    settings = load_recipe(path, {})
+    read_inputs(settings)
+    _check_schedule(cron, timezone)
+    name = re.sub(r"[^\w-]+", "-", f"{path.stem}-{digest(settings.out)[:6]}")
+    home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state", "headform", name)
+    with prefect_server(str(home), port=port) as url, serving_reports(settings.out) as report_url:
+        from prefect import get_client
+        from prefect.runner import Runner
+        from prefect.schedules import Cron
+        from prefect.types.entrypoint import EntrypointType
+
+        from .pipeline import rebuild
+
+        runner = Runner(name=name, limit=1, query_seconds=_POLL_SECONDS, pause_on_shutdown=True)
+        deployment: Any = runner.add_flow(
+            rebuild,
+            name=name,
+            schedule=Cron(cron, timezone=timezone),
+            paused=False,
+            parameters={"recipe": str(path), "report_url": report_url},
+            description=f"Keeps {settings.out} current.",
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        if run_now:
+            with get_client(sync_client=True) as client:
+                client.create_flow_run_from_deployment(deployment)
+        display.say(f"Prefect dashboard: {url.removesuffix('/').removesuffix('/api')}")
+        display.say(f"Rebuilding {settings.out} at '{cron}' ({timezone or 'UTC'}). Stop with Ctrl-C.")
+        asyncio.run(runner.start())
+
+
+def _check_schedule(cron: str, timezone: str | None) -> None:
+    switch_off_telemetry()
+    from prefect.client.schemas.schedules import CronSchedule
+
+    try:
+        CronSchedule(cron=cron, timezone=timezone)
+    except ValueError as error:
+        raise InputError(
+            f"{cron!r} in {timezone or 'UTC'} is not a schedule. Give minute, hour, day, month and weekday, such as "
+            '"0 2 * * *", and a time zone such as Europe/Paris.'
+        ) from error

@@ -1,0 +1,3 @@
+"""The HTML report, drawn from a finished build. Nothing here is public."""
+
+__all__: list[str] = []

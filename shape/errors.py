@@ -1,0 +1,37 @@
+"""The errors that headform raises on purpose. Each message names the cause and the fix."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class HeadformError(Exception):
+    """The work could not be done. Commands print the message and exit with status 1."""
+
+
+class InputError(HeadformError):
+    """A file, setting or argument is wrong. Commands exit with status 2."""
+
+
+class ScanError(InputError):
+    """One scan cannot be used. A build marks it as failed and goes on."""
+
+
+class StudyError(HeadformError):
+    """A study is damaged, busy or cannot be written."""
+
+
+class ClusterError(HeadformError):
+    """The cluster, the Prefect server or the installation cannot do the work."""
+
+
+class QualityGateError(HeadformError):
+    """A build finished, but the recipe's quality gate kept it from being published."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest of the known words, or lists them."""
+    choices = {choice.casefold(): choice for choice in known}
+    if nearest := difflib.get_close_matches(word.casefold(), choices, n=1, cutoff=0.6):
+        return f"Did you mean {choices[nearest[0]]!r}?"
+    listed = ", ".join(list(choices.values())[:12]) + (", ..." if len(choices) > 12 else "")
+    return f"The choices are: {listed}." if choices else "There is none to choose from."

@@ -1,0 +1,95 @@
+"""Exact leave-one-out reconstruction, from one decomposition and with no refits.
+
+Without subject i, the scatter in the space of the full model's scores is diag(L) - c z z^T, with
+c = N / (N - 1), and the subject itself lies at c z. The eigenvalues m of that fold are the roots of
+1 - c sum(z^2 / (L - m)), one between each two of L, and its eigenvectors lie along z / (L - m).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..devices import beside, namespace
+from ..types import Array, DeviceArray
+
+# Tied eigenvalues and zero scores are parted by a nudge far below the data's precision. Roots are held
+# relative to their nearest pole, where such a nudge is still resolved, so nothing needs deflating.
+_NUDGE = 1e-11
+_TOLERANCE, _MOST_STEPS = 1e-10, 100
+
+
+def _poles(values: Array) -> Array:
+    """values, strictly falling, and then a zero to bound the last root."""
+    poles = np.append(values, 0.0)
+    for place in range(1, len(values)):
+        poles[place] = min(poles[place], poles[place - 1] * (1 - _NUDGE))
+    return poles
+
+
+def _inverse_gaps(weights: DeviceArray, poles: Array, number: int) -> DeviceArray:
+    """1 / (L - m), (b, r + 1), at the root m just under pole number, for each row of weights c z^2."""
+    xp = namespace(weights)
+    width = float(poles[number] - poles[number + 1])
+    from_upper, from_lower = (beside(weights, poles - poles[place]) for place in (number, number + 1))
+    at_middle = 1 / (from_lower - width / 2)
+    value, slope = 1 - weights @ at_middle, weights @ at_middle**2
+    upper = value > 0
+    # In each row, the root is `distance` from its nearest pole, towards the other one.
+    side = xp.where(upper, xp.ones_like(value), -xp.ones_like(value))
+    offsets = xp.where(upper[:, None], from_upper, from_lower)
+    nearest = xp.where(upper, weights[:, number], weights[:, number + 1])
+    distance = high = xp.full_like(value, width / 2)
+    low, inverse = xp.zeros_like(value), at_middle
+    for _ in range(_MOST_STEPS):
+        # Fit constant - nearest / d + other / (width - d) to the value and the slope, and take its root.
+        other = xp.clip(slope - nearest / distance**2, min=0.0) * (width - distance) ** 2
+        constant = side * value + nearest / distance - other / (width - distance)
+        linear = constant * width + nearest + other
+        root = xp.sqrt(xp.abs(linear**2 - 4 * constant * nearest * width))
+        flat = linear > 0
+        guess = xp.where(flat, 2 * nearest * width, linear - root) / xp.where(flat, linear + root, 2 * constant)
+        settled = xp.abs(guess - distance) <= _TOLERANCE * distance
+        if inverse is not at_middle and bool(xp.all(settled | (high - low <= _TOLERANCE * distance))):
+            break
+        inside = settled | ((guess > low) & (guess < high))
+        distance = xp.where(inside, guess, xp.where(low > 0, xp.sqrt(low * high), high / 8))
+        inverse = 1 / (offsets + (side * distance)[:, None])
+        terms = weights * inverse
+        value, slope = 1 - xp.sum(terms, axis=1), xp.vecdot(terms, inverse)
+        past = side * value > 0
+        low, high = xp.where(past, low, distance), xp.where(past, distance, high)
+    return inverse
+
+
+def residuals(scores: DeviceArray, values: Array, subject_count: int, counts: Sequence[int]) -> DeviceArray:
+    """What a model of all the other subjects leaves of each one, in score space: (counts, b, r).
+
+    scores (b, r) are some subjects' coordinates on all r components, in millimetres, and values (r,) the
+    scatter eigenvalues. counts are the rising numbers of components to reconstruct with.
+    """
+    xp = namespace(scores)
+    factor, poles = subject_count / (subject_count - 1), _poles(values)
+    least = beside(scores, _NUDGE * np.sqrt(np.append(values, values[-1])))
+    padded = xp.concat([scores, xp.zeros_like(scores[:, :1])], axis=1)
+    padded = xp.where(xp.abs(padded) < least, least, padded)
+    weights = factor * padded**2
+    # A subject that alone spans a direction takes it along, and its fold has one component fewer.
+    shares_all = weights[:, :-1] @ beside(scores, 1 / values) < 1 - 1e-4
+    remaining, results = xp.full_like(padded, factor), []
+    for number in range(max(counts)):
+        if number < min(len(values), subject_count - 2):
+            inverse = _inverse_gaps(weights, poles, number)
+            explained = factor / xp.vecdot(weights * inverse, inverse)
+            if number == len(values) - 1:
+                explained = xp.where(shares_all, explained, xp.zeros_like(explained))
+            remaining = remaining - inverse * explained[:, None]
+        if number + 1 in counts:
+            results.append((padded * remaining)[:, :-1])
+    return xp.stack(results)
+
+
+def mahalanobis(scores: Array, values: Array, subject_count: int, floor: float) -> Array:
+    """Each subject's Mahalanobis distance (b,) from a model of the others, with floor added to its eigenvalues."""
+    factor = subject_count / (subject_count - 1)
+    leverage = factor * (scores**2 / (values + floor)).sum(1)
+    return np.sqrt((subject_count - 2) * factor * leverage / np.maximum(1 - leverage, 1e-12))

@@ -1,0 +1,109 @@
+"""The scan as a deforming mesh sees it: closest points, and the one filter on them."""
+
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..geometry.mesh import SurfacePoints, dot, lengths, unit
+from ..geometry.proximity import Surface
+from ..geometry.similarity import Similarity
+from ..types import Array, Indices, Mask, Points
+
+
+@dataclass(frozen=True, eq=False)
+class Guides:
+    """Places on the template, the points (n, 3) of the scan where they belong, and how unsure each is (n,).
+
+    Uncertainties are standard deviations, as shares of the template's size.
+    """
+
+    location: SurfacePoints
+    points: Points
+    uncertainty: Array
+
+    @classmethod
+    def none(cls) -> "Guides":
+        """No guides."""
+        return cls(SurfacePoints(np.zeros((0, 3), int), np.zeros((0, 3))), np.zeros((0, 3)), np.zeros(0))
+
+    def __add__(self, other: "Guides") -> "Guides":
+        location = SurfacePoints(
+            np.vstack([self.location.corners, other.location.corners]),
+            np.vstack([self.location.weights, other.location.weights]),
+        )
+        return Guides(location, np.vstack([self.points, other.points]), np.r_[self.uncertainty, other.uncertainty])
+
+
+@dataclass(frozen=True, eq=False)
+class Matches:
+    """For n vertices: their closest points and normals (n, 3), distances, and weights from 0 to 1 (n,)."""
+
+    points: Points
+    normals: Array
+    distances: Array
+    weights: Array
+    on_border: Mask
+
+
+class Target:
+    """A scan and its guides, seen in the template's frame. pose takes that frame to the scan's.
+
+    facing is -1 for a scan that is wound inside out. trust (v,) weights the scan's vertices from 0 to 1.
+    """
+
+    def __init__(self, surface: Surface, pose: Similarity, guides: Guides, trust: Array | None = None) -> None:
+        self.surface, self.pose, self.guides, self.trust = surface, pose, guides, trust
+        self.facing = 1
+
+    def posed(self, pose: Similarity) -> "Target":
+        """The same scan under another pose."""
+        other = copy(self)
+        other.pose = pose
+        return other
+
+    @property
+    def guide_points(self) -> Points:
+        """The guides' points in the template's frame."""
+        return self.pose.inverse()(self.guides.points)
+
+    def match(
+        self,
+        vertices: Points,
+        normals: Array,
+        chosen: Indices,
+        reach: float,
+        *,
+        least_cosine: float = 0.5,
+        mutual: bool = False,
+    ) -> Matches:
+        """Match the chosen of vertices (v, 3) to the scan, within reach.
+
+        A match has no weight on the scan's border or where the normals disagree. With mutual, it loses
+        weight when another part of the mesh lies much nearer to the matched point.
+        """
+        points, directions = vertices[chosen], normals[chosen]
+        turn = self.facing * self.pose.rotation
+        closest = self.surface.closest(self.pose(points), normals=directions @ turn.T, reach=reach * self.pose.scale)
+        found = self.pose.inverse()(closest.points)
+        found_normals = unit(closest.location.on(self.surface.normals)) @ turn
+        distances = closest.distances / self.pose.scale
+        on_border = self.surface.on_border(closest.location)
+        weights = np.clip(2 * (dot(found_normals, directions) - least_cosine) / (1 - least_cosine), 0, 1)
+        weights *= np.isfinite(distances) & ~on_border
+        if self.trust is not None:
+            weights *= closest.location.on(self.trust[:, None])[:, 0]
+        if mutual:
+            live = np.flatnonzero(weights)
+            back, rival = KDTree(vertices, balanced_tree=False, compact_nodes=False).query(found[live])
+            elsewhere = lengths(vertices[rival] - points[live]) > distances[live] / 2
+            weights[live] *= ~(elsewhere & (back < distances[live] / 2))
+        return Matches(found, found_normals, distances, weights, on_border)
+
+
+def robust_weights(residuals: Array, weights: Array, floor: float) -> Array:
+    """weights (n,), lowered where a residual is far past both the usual one and floor."""
+    live = weights > 0
+    spread = max(4 * float(np.median(np.abs(residuals[live]))) if live.any() else 0.0, floor)
+    return weights / (1 + (np.where(live, residuals, 0) / spread) ** 2)

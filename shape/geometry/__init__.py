@@ -1,0 +1,1 @@
+"""Meshes, transforms, proximity, Laplacians and pictures."""

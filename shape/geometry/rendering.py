@@ -1,0 +1,115 @@
+"""Orthographic pictures of meshes, with no display or graphics driver."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from ..types import Array, Faces, Indices, Mask, Points
+from .mesh import SurfacePoints, canonical, unit
+
+
+@njit(cache=True, nogil=True)
+def _rasterise(screen: Points, faces: Faces, size: int) -> tuple[Indices, Array, Array]:
+    seen = np.full((size, size), -1)
+    depth = np.full((size, size), -np.inf)
+    weights = np.zeros((size, size, 3))
+    for face in range(len(faces)):
+        a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
+        ax, ay, bx, by, cx, cy = (
+            screen[a, 0],
+            screen[a, 1],
+            screen[b, 0],
+            screen[b, 1],
+            screen[c, 0],
+            screen[c, 1],
+        )
+        left, right = max(np.ceil(min(ax, bx, cx)), 0), min(np.floor(max(ax, bx, cx)), size - 1)
+        top, bottom = max(np.ceil(min(ay, by, cy)), 0), min(np.floor(max(ay, by, cy)), size - 1)
+        area = (bx - ax) * (cy - ay) - (by - ay) * (cx - ax)
+        if left > right or top > bottom or area == 0:
+            continue
+        for row in range(int(top), int(bottom) + 1):
+            for column in range(int(left), int(right) + 1):
+                s = ((column - ax) * (cy - ay) - (row - ay) * (cx - ax)) / area
+                t = ((bx - ax) * (row - ay) - (by - ay) * (column - ax)) / area
+                if min(s, t, 1 - s - t) < -1e-9:
+                    continue
+                height = (1 - s - t) * screen[a, 2] + s * screen[b, 2] + t * screen[c, 2]
+                if height > depth[row, column]:
+                    depth[row, column], seen[row, column] = height, face
+                    weights[row, column, 0], weights[row, column, 1], weights[row, column, 2] = (
+                        1 - s - t,
+                        s,
+                        t,
+                    )
+    return seen, weights, depth
+
+
+@dataclass(frozen=True, eq=False)
+class Camera:
+    """A square view, width across, of centre (3,). The rows of axes (3, 3) point right, up and at the eye."""
+
+    centre: Array
+    axes: Array
+    width: float
+    pixels: int
+
+    @classmethod
+    def framing(cls, points: Points, axes: Array, pixels: int, margin: float = 1.1) -> "Camera":
+        """The view along axes that holds all of points (n, 3)."""
+        turned = points @ axes.T
+        low, high = turned.min(0), turned.max(0)
+        return cls((low + high) / 2 @ axes, axes, margin * float((high - low)[:2].max()), pixels)
+
+    @property
+    def _to_screen(self) -> Array:
+        return self.axes.T * np.array([1, -1, 1]) * (self.pixels / self.width)
+
+    @property
+    def _middle(self) -> Array:
+        return np.array([1, 1, 0]) * (self.pixels - 1) / 2
+
+    def project(self, points: Points) -> Points:
+        """Column, row and height towards the eye (n, 3), all in pixels."""
+        return points @ self._to_screen + (self._middle - self.centre @ self._to_screen)
+
+    def unproject(self, screen: Points) -> Points:
+        """The inverse of project."""
+        return (screen - self._middle) @ np.linalg.inv(self._to_screen) + self.centre
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """What a camera sees: the covered pixels (p, p), the surface point at each, and heights (p, p)."""
+
+    camera: Camera
+    covered: Mask
+    location: SurfacePoints
+    depth: Array
+
+    def shade(self, normals: Array, colors: Array | None = None, background: float = 0.0) -> Array:
+        """A picture (p, p, 3) in 0 to 1, from vertex normals and colours (v, 3). Both sides are lit alike."""
+        facing = unit(self.location.on(normals)) @ self.camera.axes.T
+        facing *= np.where(facing[:, 2:] < 0, -1, 1)
+        light = 0.15 + 0.85 * np.clip(facing @ unit(np.array([0.0, 0.35, 1.0])), 0, 1)
+        paint = np.array([0.9, 0.76, 0.68]) if colors is None else self.location.on(colors)
+        picture = np.full((*self.covered.shape, 3), background, np.float32)
+        picture[self.covered] = light[:, None] * paint
+        return picture
+
+
+def look(camera: Camera, vertices: Points, faces: Faces) -> View:
+    """Find the nearest surface point behind every pixel."""
+    seen, weights, depth = _rasterise(*canonical(camera.project(vertices), faces), camera.pixels)
+    covered = seen >= 0
+    return View(camera, covered, SurfacePoints(faces[seen[covered]], weights[covered]), depth)
+
+
+def spread_views(count: int) -> Array:
+    """Camera axes (count, 3, 3) that look from directions spread evenly over the sphere."""
+    height = 1 - (2 * np.arange(count) + 1) / count
+    angle = np.pi * (3 - np.sqrt(5)) * np.arange(count)
+    right = np.stack([-np.sin(angle), np.cos(angle), np.zeros(count)], 1)
+    towards = np.c_[np.sqrt(1 - height**2)[:, None] * np.c_[np.cos(angle), np.sin(angle)], height]
+    return np.stack([right, np.cross(towards, right), towards], 1)

@@ -1,0 +1,60 @@
+"""Rotations, shifts and uniform scalings."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..types import Array, Points
+from .mesh import lengths
+
+
+@dataclass(frozen=True, eq=False)
+class Similarity:
+    """x -> scale * rotation @ x + shift. Call it on points (..., 3)."""
+
+    rotation: Array = field(default_factory=lambda: np.eye(3))
+    shift: Array = field(default_factory=lambda: np.zeros(3))
+    scale: float = 1.0
+
+    def __call__(self, points: Points) -> Points:
+        return points @ (self.scale * self.rotation.T) + self.shift
+
+    def inverse(self) -> "Similarity":
+        """The map that undoes this one."""
+        return Similarity(self.rotation.T, -self.rotation.T @ self.shift / self.scale, 1 / self.scale)
+
+    def after(self, first: "Similarity") -> "Similarity":
+        """The map that applies first, then this one."""
+        return Similarity(self.rotation @ first.rotation, self(first.shift), self.scale * first.scale)
+
+
+def nearest_rotation(matrices: Array) -> Array:
+    """The proper rotations closest to matrices (..., 3, 3)."""
+    left, _, right = np.linalg.svd(matrices)
+    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
+    return left @ right
+
+
+def fit_similarity(source: Points, target: Points, *, scale: bool = True, weights: Array | None = None) -> Similarity:
+    """Least-squares rotation, shift and scale taking source (n, 3) to target (n, 3).
+
+    Never reflects: a mirrored head is another shape.
+    """
+    share = np.full(len(source), 1 / len(source)) if weights is None else weights / weights.sum()
+    source_centre, target_centre = share @ source, share @ target
+    centred = source - source_centre
+    weighted = centred * share[:, None]
+    covariance = (target - target_centre).T @ weighted
+    rotation = nearest_rotation(covariance)
+    factor = float((rotation * covariance).sum() / (weighted * centred).sum()) if scale else 1.0
+    return Similarity(rotation, target_centre - factor * rotation @ source_centre, factor)
+
+
+def fit_similarity_robustly(source: Points, target: Points, rounds: int = 8) -> Similarity:
+    """As fit_similarity, but a minority of misplaced pairs has little say."""
+    pose = fit_similarity(source, target)
+    for _ in range(rounds):
+        errors = lengths(pose(source) - target)
+        spread = 2 * np.median(errors) + 1e-9 * np.ptp(target)
+        pose = fit_similarity(source, target, weights=1 / (1 + (errors / spread) ** 2))
+    return pose

@@ -1,0 +1,1 @@
+"""Landmarks from files, detected faces and geometry."""

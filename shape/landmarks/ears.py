@@ -1,0 +1,72 @@
+"""Place the template's ear landmarks on a scan by matching reliefs in profile views (Dai, 5)."""
+
+import re
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+from scipy import ndimage
+from scipy.signal import fftconvolve
+from scipy.spatial.transform import Rotation
+
+from ..geometry.mesh import Mesh, unit
+from ..geometry.rendering import Camera, look
+from ..geometry.similarity import Similarity
+from ..types import Array, Indices, Points
+
+_EAR_NAME = re.compile(r"(?i)trag(ion|us)|aurale|otobasion|helix|lobule|(^|[\W_])ear")
+_EAR_PIXELS, _SEARCH_PIXELS = 41, 91
+_LEAST_CORRELATION = 0.5
+
+
+def _relief(camera: Camera, mesh: Mesh) -> tuple[Array, Array]:
+    """Heights in pixels above the smoothed surface, zero where there is none; and the heights themselves."""
+    view = look(camera, mesh.vertices, mesh.faces)
+    near = view.covered & (view.depth > -_EAR_PIXELS)  # not the far side, seen through a hole
+    depth = np.where(near, view.depth, 0)
+    smooth = ndimage.gaussian_filter(depth, 3) / np.maximum(ndimage.gaussian_filter(near * 1.0, 3), 1e-3)
+    return np.tanh((depth - smooth) * near / 2), np.where(near, view.depth, np.nan)
+
+
+class Ear:
+    """One ear of a template: which landmarks are on it, and its relief at several sizes and tilts."""
+
+    def __init__(self, template: Mesh, landmarks: Points, members: Indices, axes: Array) -> None:
+        self.members, self.points = members, landmarks[members]
+        self.camera = Camera.framing(self.points, axes, _EAR_PIXELS, margin=1.45)
+        self.patterns = []
+        for size, tilt in product((0.87, 1.0, 1.15), (-12, 0, 12)):
+            turn = Rotation.from_euler("z", tilt, degrees=True).as_matrix()
+            camera = replace(self.camera, axes=turn @ axes, width=self.camera.width / size)
+            relief, heights = _relief(camera, template)
+            relief -= relief.mean()
+            self.patterns.append((relief / (np.linalg.norm(relief) + 1e-12), heights, camera.project(self.points)))
+
+    def find(self, scan: Mesh, pose: Similarity) -> Points | None:
+        """The landmarks on a scan, to which pose takes the template roughly; None if it shows no ear there."""
+        width = self.camera.width * pose.scale * _SEARCH_PIXELS / _EAR_PIXELS
+        camera = Camera(pose(self.camera.centre), self.camera.axes @ pose.rotation.T, width, _SEARCH_PIXELS)
+        relief, heights = _relief(camera, scan)
+        energy = np.sqrt(np.maximum(fftconvolve(relief**2, np.ones((_EAR_PIXELS,) * 2), "valid"), 1.0))
+        scores = np.array([fftconvolve(relief, pattern[::-1, ::-1], "valid") / energy for pattern, *_ in self.patterns])
+        best, row, column = np.unravel_index(scores.argmax(), scores.shape)
+        if scores.max() < _LEAST_CORRELATION:
+            return None
+        _, own_heights, screen = self.patterns[best]
+        rise = np.ma.median(
+            np.ma.masked_invalid(heights[row : row + _EAR_PIXELS, column : column + _EAR_PIXELS] - own_heights)
+        )
+        return camera.unproject(screen + np.array([column, row, rise]))
+
+
+def template_ears(template: Mesh, landmarks: Points, names: tuple[str, ...], frontal: Camera) -> list[Ear]:
+    """The ears that have at least two landmarks, known by their names."""
+    on_ear = np.array([bool(_EAR_NAME.search(name)) for name in names], bool)
+    right, up, towards = frontal.axes
+    ears = []
+    for side in (-1, 1):
+        members = np.flatnonzero(on_ear & (side * (landmarks - frontal.centre) @ right > 0))
+        if len(members) >= 2:
+            outwards = unit(side * right + 0.25 * towards)
+            ears.append(Ear(template, landmarks, members, np.array([np.cross(up, outwards), up, outwards])))
+    return ears

@@ -1,0 +1,170 @@
+"""Find a face on a mesh in any pose: render, detect, lift to 3D, turn frontal, detect again (Dai, 5)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from PIL import Image
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+
+from ..geometry.decimation import cluster_vertices
+from ..geometry.mesh import Mesh, centre_and_size, lengths, unit, vertex_normals
+from ..geometry.rendering import Camera, View, look, spread_views
+from ..types import Array, Points
+from .network import BROW, CHIN, LEFT_EYE_CORNER, LEFT_SIDE, PIXELS, RIGHT_EYE_CORNER, RIGHT_SIDE, FaceNetwork
+
+_MARGIN = 1.5  # the network expects a picture this many times as wide as the face
+_PROMISING, _CONVINCING = 4.0, 10.0  # its log-odds
+_DEPTH_TOLERANCE = 0.022  # median gap between its depths and the surface's, as a share of the picture's width
+# Directions to look from, the window's width in mesh sizes, and windows along each side of the view.
+_SEARCHES = ((14, 2.7, 1), (35, 2.4, 1), (20, 1.6, 3), (32, 1.0, 5))
+_GLANCES = ((0, 0, 0), (0, 12, 3), (0, -12, -3), (9, 0, -3), (-9, 0, 3))  # degrees about each axis
+
+
+@dataclass(frozen=True, eq=False)
+class Face:
+    """The network's points on the surface (468, 3), NaN where none is under them, and the frontal camera."""
+
+    points: Points
+    camera: Camera
+
+    @property
+    def eye_span(self) -> float:
+        """The distance between the outer corners of the eyes, about 90 mm in an adult."""
+        flat = self.camera.project(self.points[[RIGHT_EYE_CORNER, LEFT_EYE_CORNER]])[:, :2]
+        span = float(np.linalg.norm(flat[0] - flat[1])) * self.camera.width / PIXELS
+        return span if np.isfinite(span) else 0.35 * self.camera.width
+
+
+@dataclass(frozen=True, eq=False)
+class _Sighting:
+    predicted: Points
+    lifted: Points
+    score: float
+    depth_gap: float
+
+
+class _Subject:
+    """A mesh, and what the network makes of it from a camera."""
+
+    def __init__(self, mesh: Mesh, network: FaceNetwork) -> None:
+        self.mesh, self.network = mesh, network
+        self.normals = vertex_normals(mesh.vertices, mesh.faces)
+        self.colors = None if mesh.colors is None else np.where(np.isfinite(mesh.colors), mesh.colors, 0.7)
+
+    def picture(self, view: View, textured: bool = False) -> Array:
+        if textured:
+            return view.shade(self.normals, self.colors) ** 0.8
+        # Darkening the hollows gives a bare surface the eyes, nostrils and lip line that the network seeks.
+        depth = np.where(view.covered, view.depth, 0)
+        around = ndimage.gaussian_filter(depth, 4) / np.maximum(ndimage.gaussian_filter(view.covered * 1.0, 4), 1e-3)
+        return view.shade(self.normals) * np.clip(1 - 0.25 * (around - depth), 0.35, 1)[..., None].astype(np.float32)
+
+    def view(self, camera: Camera) -> View:
+        return look(camera, self.mesh.vertices, self.mesh.faces)
+
+    def sight(self, view: View, textured: bool = False) -> _Sighting:
+        points, score = self.network(self.picture(view, textured))
+        heights = ndimage.map_coordinates(
+            np.where(view.covered, view.depth, np.nan), points[:, 1::-1].T, order=1, cval=np.nan
+        )
+        gaps = heights - points[:, 2]
+        if np.isfinite(gaps).mean() < 0.6:
+            return _Sighting(points, points, -np.inf, np.inf)
+        offset = np.nanmedian(gaps)
+        gaps = np.abs(gaps - offset) / PIXELS
+        lifted = np.where(gaps[:, None] < 3 * _DEPTH_TOLERANCE, np.c_[points[:, :2], heights], np.nan)
+        predicted = points + np.array([0, 0, offset])
+        return _Sighting(
+            view.camera.unproject(predicted), view.camera.unproject(lifted), score, float(np.nanmedian(gaps))
+        )
+
+    def follow(self, camera: Camera) -> tuple[Camera, _Sighting] | None:
+        """Turn the camera frontal to the face that it sees, if there really is one."""
+        sighting = None
+        for attempt in range(4):
+            sighting = self.sight(self.view(camera))
+            if sighting.score < 0 or (attempt and sighting.depth_gap > 2 * _DEPTH_TOLERANCE):
+                return None
+            camera = _frontal(sighting.predicted)
+        if sighting is None or sighting.score < _CONVINCING or sighting.depth_gap > _DEPTH_TOLERANCE:
+            return None
+        return camera, sighting
+
+    def candidates(self, centre: Array, width: float, direction_count: int, across: int) -> Iterator[Camera]:
+        """Cameras whose pictures may hold a face, the likeliest first."""
+        pixels = round(PIXELS * (1 + 0.4 * (across - 1)) * 1.2)
+        steps = 0.4 * PIXELS * (np.arange(across) - (across - 1) / 2)
+        found = []
+        for axes in spread_views(direction_count):
+            camera = Camera(centre, axes, width * pixels / PIXELS, pixels)
+            view = self.view(camera)
+            picture = Image.fromarray((255 * self.picture(view)).astype(np.uint8))
+            for right in steps:
+                for down in steps:
+                    column, row = pixels / 2 + right, pixels / 2 + down
+                    if not view.covered[int(row) - 20 : int(row) + 20, int(column) - 20 : int(column) + 20].any():
+                        continue
+                    for roll in np.arange(6) * np.pi / 3:
+                        cosine, sine = np.cos(roll), np.sin(roll)
+                        half = PIXELS / 2
+                        matrix = (
+                            cosine,
+                            sine,
+                            column - half * (cosine + sine),
+                            -sine,
+                            cosine,
+                            row - half * (cosine - sine),
+                        )
+                        window = picture.transform((PIXELS, PIXELS), Image.Transform.AFFINE, matrix)
+                        score = self.network(np.asarray(window) * np.float32(1 / 255))[1]
+                        turned = np.array([[cosine, sine, 0], [-sine, cosine, 0], [0, 0, 1]]) @ axes
+                        aimed = Camera(
+                            centre + np.array([right, -down]) @ axes[:2] * width / PIXELS,
+                            turned,
+                            width,
+                            PIXELS,
+                        )
+                        if score > _CONVINCING:
+                            yield aimed
+                        elif score > _PROMISING:
+                            found.append((score, aimed))
+        yield from (camera for _, camera in sorted(found, key=lambda pair: -pair[0])[:10])
+
+
+def _frontal(points: Points) -> Camera:
+    right = unit(points[LEFT_SIDE].mean(0) - points[RIGHT_SIDE].mean(0))
+    towards = unit(np.cross(right, points[BROW].mean(0) - points[CHIN].mean(0)))
+    return Camera.framing(points, np.array([right, np.cross(towards, right), towards]), PIXELS, _MARGIN)
+
+
+def find_face(mesh: Mesh, network: FaceNetwork, *, thorough: bool = True) -> Face | None:
+    """The face on a mesh of any pose, size and winding, or None if it has none.
+
+    A thorough search also finds a face that is a small part of the mesh.
+    """
+    centre, size = centre_and_size(mesh.vertices, mesh.faces)
+    for direction_count, width, across in _SEARCHES if thorough else _SEARCHES[:2]:
+        rough = _Subject(cluster_vertices(mesh, width * size / 100), network)
+        for camera in rough.candidates(centre, width * size, direction_count, across):
+            if followed := rough.follow(camera):
+                return _measure(mesh, network, followed[0])
+    return None
+
+
+def _measure(mesh: Mesh, network: FaceNetwork, camera: Camera) -> Face:
+    """The mean of several near-frontal detections, over the points on which most of them agree."""
+    subject = _Subject(cluster_vertices(mesh, camera.width / PIXELS), network)
+    for _ in range(2):
+        sighting = subject.sight(subject.view(camera))
+        camera = _frontal(sighting.predicted) if sighting.score > 0 else camera
+    lifted = []
+    for turn in Rotation.from_rotvec(_GLANCES, degrees=True).as_matrix():
+        view = subject.view(replace(camera, axes=turn @ camera.axes))
+        sightings = [subject.sight(view, textured) for textured in {False, subject.colors is not None}]
+        lifted += [sighting.lifted for sighting in sightings if sighting.score > 0]
+    stack = np.ma.masked_invalid(np.reshape(lifted or np.full((468, 3), np.nan), (-1, 468, 3)))
+    points = np.ma.median(stack, axis=0).filled(np.nan)
+    agreeing = (lengths(stack.filled(np.inf) - points) < 0.02 * camera.width).mean(0)
+    return Face(np.where(agreeing[:, None] > 0.5, points, np.nan), camera)

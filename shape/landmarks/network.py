@@ -1,0 +1,33 @@
+"""The face landmark network: MediaPipe's face mesh, run by LiteRT."""
+
+import numpy as np
+
+from ..types import Array, Points
+
+PIXELS = 192
+# Among its 468 points. Sides are the subject's.
+RIGHT_SIDE, LEFT_SIDE = [33, 133, 61, 234], [263, 362, 291, 454]
+RIGHT_EYE_CORNER, LEFT_EYE_CORNER = 33, 263
+BROW, CHIN = [10, 151, 9], [152, 175, 199]
+
+
+class FaceNetwork:
+    """Not safe to share between threads."""
+
+    def __init__(self, weights: bytes) -> None:
+        from ai_edge_litert.interpreter import Interpreter
+
+        self._interpreter = Interpreter(model_content=weights, num_threads=1)
+        self._interpreter.allocate_tensors()
+        self._input = self._interpreter.get_input_details()[0]["index"]
+        self._points, self._score = (output["index"] for output in self._interpreter.get_output_details())
+
+    def __call__(self, picture: Array) -> tuple[Points, float]:
+        """Column, row and relative height (468, 3) in pixels, and the log-odds that there is a face.
+
+        picture is (192, 192, 3) in 0 to 1.
+        """
+        self._interpreter.set_tensor(self._input, np.ascontiguousarray(picture[None], np.float32))
+        self._interpreter.invoke()
+        points = self._interpreter.get_tensor(self._points).reshape(-1, 3) * [1.0, 1.0, -1.0] - [0.5, 0.5, 0]
+        return points, float(self._interpreter.get_tensor(self._score).item())

@@ -1,0 +1,108 @@
+"""The landmark stage: a scan's pose and guides, from its file, from a detected face, or from geometry."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import ScanError
+from ..fitting.target import Guides
+from ..geometry.decimation import cluster_vertices
+from ..geometry.mesh import Mesh, SurfacePoints, finite_rows
+from ..geometry.proximity import Surface
+from ..geometry.similarity import Similarity, fit_similarity_robustly
+from ..types import Indices, Points
+from .checks import fixes_pose
+from .ears import Ear, template_ears
+from .faces import Face, find_face
+from .network import FaceNetwork
+from .pose import find_pose
+from .sets import Landmarks
+
+# Standard deviations, as shares of the template's size. The detector's errors are shared by neighbouring
+# points, so each counts for less than its own error suggests.
+_PLACED, _DETECTED, _EAR = 0.008, 0.04, 0.03
+_LARGEST_GAP = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """The similarity from template to scan, the guides, and where they came from: file, face or geometry."""
+
+    pose: Similarity
+    guides: Guides
+    source: str
+    notes: tuple[str, ...] = ()
+
+
+class Landmarker:
+    """Places one template on scans. The same detector runs on the template, so that its bias cancels."""
+
+    def __init__(self, surface: Surface, landmarks: Landmarks, load_network: Callable[[], FaceNetwork]) -> None:
+        self.surface, self.landmarks, self._load_network = surface, landmarks, load_network
+        self.mesh = Mesh(surface.vertices, surface.faces)
+        self.location = surface.closest(landmarks.points).location
+
+    @cached_property
+    def network(self) -> FaceNetwork:
+        return self._load_network()
+
+    @cached_property
+    def face(self) -> Face | None:
+        """The template's own face, if it has one."""
+        return find_face(self.mesh, self.network, thorough=False)
+
+    @cached_property
+    def _face_guides(self) -> tuple[Indices, SurfacePoints]:
+        """Which of the detector's points to use, leaving out the silhouette, and where they are."""
+        assert self.face is not None
+        usable = np.flatnonzero(finite_rows(self.face.points))
+        location = self.surface.closest(self.face.points[usable]).location
+        frontal = np.abs(location.on(self.surface.normals) @ self.face.camera.axes[2]) > 0.45
+        return usable[frontal][::3], location[np.flatnonzero(frontal)[::3]]
+
+    @cached_property
+    def _ears(self) -> list[Ear]:
+        assert self.face is not None
+        return template_ears(self.mesh, self.landmarks.points, self.landmarks.labels, self.face.camera)
+
+    def place(self, scan: Mesh, given: Points | None, detect: str = "auto") -> Placement:
+        """given (l, 3) holds a file's landmarks in the template's order, NaN where it has none."""
+        given = np.full_like(self.landmarks.points, np.nan) if given is None else given
+        placed = np.flatnonzero(finite_rows(given))
+        guides = Guides(self.location[placed], given[placed], np.full(len(placed), _PLACED))
+        if fixes_pose(self.landmarks.points[placed]) and fixes_pose(given[placed]):
+            return Placement(fit_similarity_robustly(self.landmarks.points[placed], given[placed]), guides, "file")
+        found = self._by_face(scan) if detect == "face" or (detect == "auto" and self.face) else self._by_geometry(scan)
+        notes = (f"{len(placed)} landmarks cannot fix a pose, so it was found automatically",) if len(placed) else ()
+        return Placement(found.pose, found.guides + guides, found.source, found.notes + notes)
+
+    def _by_face(self, scan: Mesh) -> Placement:
+        if self.face is None:
+            raise ScanError('the template shows no face. Set landmarks.detect = "auto" in the recipe.')
+        face = find_face(scan, self.network)
+        numbers, location = self._face_guides
+        points = np.zeros((0, 3)) if face is None else face.points[numbers]
+        seen = finite_rows(points)
+        if seen.sum() < len(numbers) / 3:
+            raise ScanError(
+                "no face was found on it. If it is a head, give it a landmark file; for other anatomy, pass its "
+                'own --template, with landmarks.detect = "geometry".'
+            )
+        guides = Guides(location[seen], points[seen], np.full(seen.sum(), _DETECTED))
+        pose = fit_similarity_robustly(guides.location.on(self.mesh.vertices), guides.points)
+        rough = cluster_vertices(scan, pose.scale * self.face.camera.width / 150) if self._ears else scan
+        for ear in self._ears:
+            if (on_ear := ear.find(rough, pose)) is not None:
+                guides += Guides(self.location[ear.members], on_ear, np.full(len(on_ear), _EAR))
+        return Placement(pose, guides, "face")
+
+    def _by_geometry(self, scan: Mesh) -> Placement:
+        pose, gap = find_pose(self.mesh, scan)
+        if gap > _LARGEST_GAP:
+            raise ScanError(
+                f"it does not resemble the template in any pose (they stay {gap:.0%} of their size apart). "
+                "If it shows only part of the same anatomy, give it a landmark file."
+            )
+        return Placement(pose, Guides.none(), "geometry")

@@ -1,0 +1,1 @@
+"""Morphing a template onto a scan."""

@@ -1,0 +1,34 @@
+"""Take in a mesh that already has the template's vertices."""
+
+import numpy as np
+
+from ..errors import ScanError
+from ..geometry.laplacian import fill_harmonically
+from ..geometry.mesh import finite_rows
+from ..geometry.similarity import fit_similarity
+from ..types import Faces, Mask, Points
+from .template import PreparedTemplate
+
+
+def adopt(template: PreparedTemplate, vertices: Points, faces: Faces | None = None) -> tuple[Points, Mask, list[str]]:
+    """vertices (v, 3) with any NaN replaced by a guess, which of them are real (v,), and notes."""
+    if len(vertices) != len(template.vertices):
+        raise ScanError(
+            f"it has {len(vertices):,} vertices and the template has {len(template.vertices):,}. Pass the template "
+            "that it was registered to with --template, or leave out --registered."
+        )
+    if faces is not None and len(faces) and not np.array_equal(faces, template.faces):
+        sample = faces[:: 1 + len(faces) // 500]
+        if (template.stiffness[sample.ravel(), np.roll(sample, 1, axis=1).ravel()] != 0).mean() < 0.5:
+            raise ScanError(
+                "its vertices are not in the template's order. "
+                "Leave out --registered, or export it without renumbering."
+            )
+    observed = finite_rows(vertices)
+    if observed.mean() < 0.1 or (vertices[observed][:100] == vertices[observed.argmax()]).all():
+        raise ScanError("its vertices are NaN, or all in one place. Export it again.")
+    if observed.all():
+        return vertices, observed, []
+    posed = fit_similarity(template.vertices[observed], vertices[observed])(template.vertices)
+    guess = posed + fill_harmonically(template.stiffness, vertices - posed, observed)
+    return guess, observed, [f"treated {(~observed).sum()} NaN vertices as not covered"]

@@ -1,0 +1,104 @@
+"""One raw scan to the template's vertices: clean, place, adapt, morph, project, measure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import ScanError
+from ..fitting.loop import Rigid, Step, fit
+from ..fitting.target import Target
+from ..geometry.mesh import Mesh, dot, enclosed_volume
+from ..geometry.proximity import Surface
+from ..landmarks.placing import Placement
+from ..settings import RegistrationSettings
+from ..types import Array, Mask, Points
+from .adaptation import adapt_by_editing, adapt_by_posterior
+from .embedded import register_embedded
+from .gaussian_process import GaussianProcess, register_gaussian_process
+from .icpd import register_icpd
+from .projection import project
+from .quality import measure
+from .skin import skin_weights
+from .template import PreparedTemplate
+
+_POSE_STEPS = (Step(share=0, samples=800, noise=0.1, reach=0.3, iterations=3),)
+_LEAST_COVERAGE = 0.05
+_KERNEL_SHARE_BESIDE_MODEL = 0.5  # in a second pass the kernel only has to explain what the cohort cannot
+
+
+@dataclass(frozen=True, eq=False)
+class Registration:
+    """The template on a scan, in the scan's frame and unit.
+
+    vertices (v, 3); observed (v,); distances (v,) to the scan; the template's landmarks (l, 3) carried over.
+    """
+
+    vertices: Points
+    observed: Mask
+    distances: Array
+    landmarks: Points
+    figures: dict[str, float]
+
+
+def aim(
+    template: PreparedTemplate, scan: Mesh, surface: Surface, placement: Placement, weigh_skin: bool
+) -> tuple[Target, list[str]]:
+    """The placed scan as a target for fitting, facing the way the template does; and notes."""
+    target = Target(surface, placement.pose, placement.guides)
+    if weigh_skin and scan.colors is not None and len(placement.guides.points):
+        radius = 0.3 * template.size * placement.pose.scale
+        target.trust = skin_weights(scan.vertices, scan.colors, placement.guides.points, radius)
+    # Nearest points vote on the winding, except on thin walls, where the nearest may be the far side.
+    if template.is_thin_walled:
+        agreement = enclosed_volume(scan.vertices, scan.faces) * enclosed_volume(template.vertices, template.faces)
+    else:
+        chosen = template.sampling.order[:1000]
+        reach = 0.15 * template.size * target.pose.scale
+        closest = surface.closest(target.pose(template.vertices[chosen]), reach=reach)
+        agreement = dot(closest.location.on(surface.normals), template.normals[chosen] @ target.pose.rotation.T).sum()
+    target.facing = -1 if agreement < 0 else 1
+    return target, ["its triangles were wound inside out, and were turned"] if agreement < 0 else []
+
+
+def morph(
+    template: PreparedTemplate, target: Target, settings: RegistrationSettings, learnt: Array | None = None
+) -> tuple[Points, Target]:
+    """The template smoothly deformed to the target, in the template's frame, and the target's final pose.
+
+    learnt (k + 1, v, 3) is a cohort's mean and modes, for a second pass.
+    """
+    assert settings.width != "search"
+    basis = template.basis(settings.kernel, settings.width, settings.levels, settings.rank)
+    target = fit(Rigid(template.vertices), template.sampling, target, _POSE_STEPS)[1]
+    if learnt is not None:
+        process = GaussianProcess(learnt[0].astype(float), basis * np.float32(_KERNEL_SHARE_BESIDE_MODEL), learnt[1:])
+        return register_gaussian_process(template, process, target)
+    if settings.method == "gp" and settings.adaptation == "gp":
+        return register_gaussian_process(template, GaussianProcess(template.vertices, basis), target)
+
+    adapted = template.vertices
+    if len(target.guides.points) and settings.adaptation == "gp":
+        adapted = adapt_by_posterior(template, basis, target)
+    elif len(target.guides.points) and settings.adaptation == "laplacian":
+        adapted = adapt_by_editing(template, target)
+    if settings.method == "icpd":
+        return register_icpd(template, adapted, basis, target), target
+    if settings.method == "embedded":
+        return register_embedded(template, adapted, target)
+    return register_gaussian_process(template, GaussianProcess(adapted, basis), target)
+
+
+def register(
+    template: PreparedTemplate, target: Target, settings: RegistrationSettings, learnt: Array | None = None
+) -> Registration:
+    """Morph and project the template onto a target."""
+    vertices, target = morph(template, target, settings, learnt)
+    vertices = project(template, vertices, target)
+    observed, distances, figures = measure(template, vertices, target)
+    if not np.isfinite(vertices).all() or figures["coverage"] < _LEAST_COVERAGE:
+        raise ScanError(
+            f"the template matches it over only {figures['coverage']:.0%} of its area. Check that it shows the "
+            "template's anatomy, and that its landmarks are right."
+        )
+    vertices = target.pose(vertices)
+    return Registration(vertices, observed, distances, template.landmark_location.on(vertices), figures)

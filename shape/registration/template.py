@@ -1,0 +1,103 @@
+"""The template, and what registration computes from it once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..errors import InputError, suggest
+from ..fitting.loop import Sampling
+from ..geometry.laplacian import factorise, stiffness_matrix
+from ..geometry.mesh import SurfacePoints, centre_and_size, vertex_normals
+from ..geometry.proximity import Surface
+from ..geometry.sampling import farthest_points
+from ..landmarks.sets import Landmarks
+from ..types import Array, Faces, Mask, Points
+from .kernels import Kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """The mesh that every scan is re-expressed in.
+
+    vertices (v, 3), faces (f, 3), named landmarks, named vertex masks (v,), and UVs (f, 3, 2) if it has any.
+    """
+
+    vertices: Points
+    faces: Faces
+    landmarks: Landmarks = field(default_factory=lambda: Landmarks(np.zeros((0, 3))))
+    regions: dict[str, Mask] = field(default_factory=dict)
+    corner_uv: Array | None = None
+
+    def region(self, name: str) -> Mask:
+        """The vertices (v,) of a named region."""
+        if name not in self.regions:
+            raise InputError(f"The template has no region {name!r}. {suggest(name, self.regions)}")
+        return self.regions[name]
+
+
+class PreparedTemplate:
+    """A template with the bases, samples and factorisations that every scan shares, each made on first use."""
+
+    def __init__(self, template: Template) -> None:
+        self.template = template
+        self.vertices, self.faces = template.vertices, template.faces
+        self.centre, self.size = centre_and_size(self.vertices, self.faces)
+        self._bases: dict[tuple, Array] = {}
+        self._smoothers: dict[float, Callable[[Array], Array]] = {}
+
+    @cached_property
+    def surface(self) -> Surface:
+        return Surface(self.vertices, self.faces)
+
+    @cached_property
+    def normals(self) -> Array:
+        return vertex_normals(self.vertices, self.faces)
+
+    @cached_property
+    def landmark_location(self) -> SurfacePoints:
+        """The landmarks, fixed to the nearest points of the surface."""
+        return self.surface.closest(self.template.landmarks.points).location
+
+    @cached_property
+    def sampling(self) -> Sampling:
+        """Vertices spread by position and by normal, so that curved parts such as a nose get more."""
+        used = np.flatnonzero(self.normals.any(1))
+        features = np.hstack([self.vertices / self.size, 0.1 * self.normals])[used]
+        even = farthest_points(features, 6000)
+        dense = np.random.default_rng(0).permutation(len(used))[: len(even)]
+        mixed = np.stack([even, dense], 1).ravel()
+        return Sampling(self.faces, used[mixed[np.sort(np.unique(mixed, return_index=True)[1])]], self.size)
+
+    @cached_property
+    def is_thin_walled(self) -> bool:
+        """Whether most of the surface has a far side close behind it, as bone has and skin has not."""
+        chosen = self.sampling.order[:500]
+        far_side = self.surface.closest(
+            self.vertices[chosen], normals=-self.normals[chosen], least_cosine=0.7, reach=0.15 * self.size
+        )
+        return bool(np.isfinite(far_side.distances).mean() > 0.75)
+
+    @cached_property
+    def stiffness(self) -> sparse.csr_array:
+        return stiffness_matrix(self.vertices, self.faces)
+
+    def kernel(self, name: str, rank: int) -> Kernel:
+        """A kernel with enough anchors for a basis of this rank."""
+        return Kernel(name, self.vertices, self.faces, self.sampling.order[: 3 * rank], self.size)
+
+    def basis(self, name: str, width: float, levels: int, rank: int) -> Array:
+        """The kernel's modes (v, r)."""
+        key = name, width, levels, rank
+        if key not in self._bases:
+            self._bases[key] = self.kernel(name, rank).basis(width, levels, rank)
+        return self._bases[key]
+
+    def smoother(self, stiffness: float) -> Callable[[Array], Array]:
+        """Maps wanted displacements (v, 3) to the nearest ones that bend the mesh little."""
+        if stiffness not in self._smoothers:
+            bending = self.stiffness @ self.stiffness
+            self._smoothers[stiffness] = factorise(sparse.eye_array(len(self.vertices)) + stiffness * bending)
+        return self._smoothers[stiffness]

@@ -1,0 +1,161 @@
+"""Wavefront OBJ, keeping the order of the vertices even where texture seams split them."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from ...shape.errors import ScanError
+from ...shape.types import Array, Faces, Indices, Points
+from ..text import decode, marked_encoding
+from .polygons import fan, refuse_if_huge, truncated
+
+_SPACE, _NEWLINE, _HASH, _PLUS, _COMMA, _MINUS, _POINT, _SLASH, _ZERO, _NINE = b" \n#+,-./09"
+_E, _F, _T, _V = b"eftv"
+_LOWER_CASE = 32
+
+
+@dataclass(frozen=True, eq=False)
+class ObjContent:
+    """The geometry, and what texturing needs: UVs (f, 3, 2), NaN where absent, and each face's material."""
+
+    vertices: Points
+    faces: Faces
+    colors: Array | None
+    corner_uv: Array | None
+    face_materials: Indices
+    materials: list[str]
+    libraries: list[str]
+
+
+@njit(cache=True, inline="always")
+def _skip_spaces(data: Array, at: int) -> int:
+    while data[at] <= _SPACE and data[at] != _NEWLINE:
+        at += 1
+    return at
+
+
+@njit(cache=True, inline="always")
+def _digits(data: Array, at: int, value: float) -> tuple[float, int]:
+    while _ZERO <= data[at] <= _NINE:
+        value, at = 10 * value + (data[at] - _ZERO), at + 1
+    return value, at
+
+
+@njit(cache=True, inline="always")
+def _sign(data: Array, at: int) -> tuple[int, int]:
+    return -1 if data[at] == _MINUS else 1, at + int(data[at] == _MINUS or data[at] == _PLUS)
+
+
+@njit(cache=True)
+def _number(data: Array, at: int) -> tuple[float, int]:
+    """The number at a position (NaN for any other word, such as nan or 1.#QNAN) and the position after it."""
+    sign, start = _sign(data, at)
+    value, at = _digits(data, start, 0.0)
+    power = 0.0
+    if data[at] == _POINT or data[at] == _COMMA:
+        point = at
+        value, at = _digits(data, at + 1, value)
+        power -= at - point - 1
+    if at > start and data[at] | _LOWER_CASE == _E:
+        direction, at = _sign(data, at + 1)
+        exponent, at = _digits(data, at, 0.0)
+        power += direction * exponent
+    while data[at] > _SPACE and data[at] != _SLASH:
+        value, at = np.nan, at + 1
+    return (sign * value / 10.0 ** int(-power) if abs(power) < 300 and at > start else np.nan), at
+
+
+@njit(cache=True, nogil=True)
+def _parse(data: Array, store: bool, rows: Array, uv: Array, corners: Array, polygons: Array) -> tuple[int, ...]:
+    """Count, and fill if store is set, the four tables; the last number is the first bad line, or 0."""
+    at = line = vertex_count = uv_count = corner_count = polygon_count = 0
+    while at < len(data):
+        line += 1
+        at = start = _skip_spaces(data, at)
+        is_uv = data[at] == _V and data[at + 1] == _T
+        if (data[at] == _V or data[at] == _F) and data[at + 1 + is_uv] <= _SPACE:
+            kind, found = data[at], 0
+            at = _skip_spaces(data, at + 1 + is_uv)
+            while data[at] != _NEWLINE and data[at] != _HASH:
+                if store:
+                    value, at = _number(data, at)
+                    if kind == _F:
+                        texture = np.nan
+                        if data[at] == _SLASH:
+                            texture, at = _number(data, at + 1)
+                        corners[corner_count, 0] = value + vertex_count if value < 0 else value - 1
+                        corners[corner_count, 1] = texture + uv_count if texture < 0 else texture - 1
+                    elif is_uv and found < 2:
+                        uv[uv_count, found] = value
+                    elif not is_uv and found < 6:
+                        rows[vertex_count, found] = value
+                while data[at] > _SPACE:
+                    at += 1
+                at, found, corner_count = _skip_spaces(data, at), found + 1, corner_count + (kind == _F)
+            if found < (1 if is_uv else 3):
+                return 0, 0, 0, 0, line
+            if kind == _F and store:
+                polygons[polygon_count, 0], polygons[polygon_count, 1] = found, start
+            polygon_count += kind == _F
+            uv_count += is_uv
+            vertex_count += kind == _V and not is_uv
+        while data[at] != _NEWLINE:
+            at += 1
+        at += 1
+    return vertex_count, uv_count, corner_count, polygon_count, 0
+
+
+def _names(data: bytes, keyword: bytes) -> list[tuple[int, str]]:
+    found = re.finditer(keyword + rb"[ \t]+([^\n]*)", data)
+    return [(match.start(), decode(match[1])[0].strip()) for match in found]
+
+
+def library_names(data: bytes) -> list[str]:
+    """The material files that the text of an OBJ file names."""
+    return [name for _, name in _names(data, b"mtllib")]
+
+
+def parse_obj(data: bytes) -> ObjContent:
+    """Read the text of an OBJ file. Polygons become fans of triangles."""
+    if marked_encoding(data) or b"\n" not in data:
+        data = decode(data)[0].encode()
+    if b"\\" in data:
+        data = re.sub(rb"(?m)^([ \t]*[vf]t?[ \t](?:[^\n]*\\\r?\n)+)", lambda m: re.sub(rb"\\\r?\n", b" ", m[1]), data)
+    characters = np.frombuffer(data + b"\n", np.uint8)
+    nothing = np.empty((0, 0))
+    *counts, bad_line = _parse(characters, False, nothing, nothing, nothing, nothing)
+    if bad_line:
+        raise truncated(f"line {bad_line} has too few values")
+    refuse_if_huge(counts[0])
+    rows, uv, corners, polygons = (np.full((n, width), np.nan) for n, width in zip(counts, (6, 2, 2, 2), strict=True))
+    _parse(characters, True, rows, uv, corners, polygons)
+    _check_stated_counts(data, counts[0], counts[3])
+    if (corners[:, 0] != np.floor(corners[:, 0])).any():
+        raise ScanError("a face has a vertex index that is not a whole number. Export the mesh again.")
+
+    sizes = polygons[:, 0].astype(np.int64)
+    triangles = fan(sizes)
+    corner_uv = None
+    if len(uv):
+        known = (corners[:, 1] >= 0) & (corners[:, 1] < len(uv))
+        corner_uv = np.vstack([uv, [np.nan, np.nan]])[np.where(known, corners[:, 1], -1).astype(int)][triangles]
+    colors = rows[:, 3:] if len(rows) and np.isfinite(rows[:, 3:]).all() else None
+    switches = _names(data, b"usemtl")
+    return ObjContent(
+        vertices=rows[:, :3].copy(),
+        faces=np.clip(corners[:, 0], -1, 2**40).astype(np.int64)[triangles],
+        colors=colors / 255 if colors is not None and colors.max() > 1.5 else colors,
+        corner_uv=corner_uv,
+        face_materials=np.repeat(np.searchsorted([at for at, _ in switches], polygons[:, 1]), sizes - 2),
+        materials=["", *(name for _, name in switches)],
+        libraries=library_names(data),
+    )
+
+
+def _check_stated_counts(data: bytes, vertex_count: int, polygon_count: int) -> None:
+    """OBJ has no length field, but many writers state the counts in a comment."""
+    stated = re.search(rb"# Vertices: (\d+)\s+# Faces: (\d+)", data[:1000])
+    if stated and (vertex_count < int(stated[1]) or polygon_count < int(stated[2]) / 2.1):
+        raise truncated(f"its header promises {int(stated[2])} faces, and it holds {polygon_count}")

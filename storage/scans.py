@@ -1,0 +1,86 @@
+"""Find the scans in a folder, and the landmark file of each."""
+
+import os
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..shape.errors import InputError
+from .landmarks import LANDMARK_SUFFIXES
+from .meshes import MESH_SUFFIXES
+
+
+@dataclass(frozen=True)
+class ScanFile:
+    """A scan's name, its mesh, its landmark file if it has one, and the folder that it was found under."""
+
+    name: str
+    path: Path
+    landmarks: Path | None
+    root: Path
+
+
+def _fold(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+class LandmarkIndex:
+    """Finds landmark files by stem, whatever their letter case, listing each folder once."""
+
+    def __init__(self) -> None:
+        self._listings: dict[Path, dict[str, str]] = {}
+
+    def find(self, stem: str, *folders: Path) -> Path | None:
+        """The first landmark file with this stem in any of folders."""
+        for folder in folders:
+            if folder not in self._listings:
+                self._listings[folder] = {_fold(name): name for name in os.listdir(folder)} if folder.is_dir() else {}
+            for suffix in LANDMARK_SUFFIXES:
+                if name := self._listings[folder].get(_fold(stem) + suffix):
+                    path = folder / f"{stem}{suffix}" if (folder / f"{stem}{suffix}").exists() else folder / name
+                    if suffix != ".json" or b'"markups"' in path.read_bytes().replace(b"\0", b""):
+                        return path
+        return None
+
+
+def _mesh_paths(root: Path, skip: set[Path]) -> list[Path]:
+    def refuse(error: OSError) -> None:
+        raise InputError(f"{error.filename}: the folder cannot be listed ({error.strerror}). Check its permissions.")
+
+    paths, visited = [], set(skip)
+    for folder, subfolders, names in os.walk(root, onerror=refuse, followlinks=True):
+        real = Path(folder).resolve()
+        fresh, subfolders[:] = (
+            real not in visited,
+            sorted(name for name in subfolders if not name.startswith((".", "__MACOSX"))),
+        )
+        visited.add(real)
+        if not fresh:
+            subfolders.clear()
+            continue
+        meshes = (name for name in names if name.lower().endswith(MESH_SUFFIXES) and not name.startswith("."))
+        paths += [Path(folder, name) for name in meshes if real / name not in skip]
+    return paths
+
+
+def find_scans(root: Path, landmark_folder: Path | None = None, skip: tuple[Path, ...] = ()) -> list[ScanFile]:
+    """Every mesh under root, by name, except the files and folders in skip.
+
+    A name is the path under root without the suffix, or with it where two meshes would otherwise share one.
+    """
+    for folder in filter(None, (root, landmark_folder)):
+        if not folder.is_dir():
+            raise InputError(f"{folder}: there is no such folder. Check the path.")
+    paths = _mesh_paths(root, {path.resolve() for path in skip})
+    if not paths:
+        raise InputError(f"{root}: the folder holds no scans. Put meshes there: {', '.join(MESH_SUFFIXES)}.")
+    stems = Counter(path.with_suffix("") for path in paths)
+    index, scans = LandmarkIndex(), []
+    for path in paths:
+        relative = path.relative_to(root)
+        name = (relative if stems[path.with_suffix("")] > 1 else relative.with_suffix("")).as_posix()
+        name = unicodedata.normalize("NFC", os.fsencode(name).decode(errors="backslashreplace"))
+        folders = [landmark_folder / relative.parent] if landmark_folder else []
+        scans.append(ScanFile(name, path, index.find(path.stem, *folders, path.parent), root))
+    return sorted(scans, key=lambda scan: scan.name)

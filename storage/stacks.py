@@ -1,0 +1,61 @@
+"""Registered shapes given as one array of (scan, vertex, 3): a .npy file or a Zarr array or group."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import zarr
+
+from ..shape.errors import InputError
+from ..shape.types import Array
+from . import files
+
+
+def is_stack(location: str) -> bool:
+    """Whether a location is an array, and not a folder of meshes."""
+    if location.lower().endswith((".npy", ".zarr")) or files.is_url(location):
+        return True
+    return any(files.read(f"{location}/{name}") for name in ("zarr.json", ".zarray", ".zgroup"))
+
+
+@dataclass(frozen=True)
+class Stack:
+    """A handle on such an array, small enough to send to any worker."""
+
+    location: str
+
+    def _open(self) -> tuple[Any, Any]:
+        try:
+            if self.location.lower().endswith(".npy"):
+                return np.load(self.location, mmap_mode="r"), None
+            node: Any = zarr.open(self.location, mode="r")
+            return (node, None) if isinstance(node, zarr.Array) else (node["vertices"], node.get("scan"))
+        except (OSError, ValueError, KeyError, EOFError) as error:
+            raise InputError(
+                f"{self.location}: this is not a readable .npy file, Zarr array, or Zarr group with 'vertices' "
+                f"({error})."
+            ) from error
+
+    def names(self, vertex_count: int) -> list[str]:
+        """The scans' names: the group's scan coordinate, or s0000 and on. Checks the array's shape."""
+        array, labels = self._open()
+        if array.shape[1:] != (vertex_count, 3) or array.dtype.kind not in "fiu":
+            raise InputError(
+                f"{self.location}: the array is {array.dtype} of shape {array.shape}, not numbers of shape "
+                f"(scan, {vertex_count}, 3) as the template requires. Pass its own template with --template."
+            )
+        names = (
+            [f"s{row:04d}" for row in range(array.shape[0])] if labels is None else [str(name) for name in labels[:]]
+        )
+        if repeated := [name for name, times in Counter(names).items() if times > 1]:
+            raise InputError(f"{self.location}: two scans are both named {repeated[0]!r}. Give each its own name.")
+        return names
+
+    def read(self, rows: list[int]) -> Array:
+        """Some shapes (n, v, 3), as float32."""
+        array = self._open()[0]
+        try:
+            return np.asarray(array[rows] if isinstance(array, np.ndarray) else array.oindex[rows], np.float32)
+        except (ValueError, RuntimeError) as error:
+            raise InputError(f"{self.location}: a chunk is corrupt ({error}). Copy the array again.") from error

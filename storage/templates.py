@@ -1,0 +1,121 @@
+"""Templates: the bundled head, or a user's mesh with its landmarks and regions."""
+
+from functools import cache
+from importlib.resources import files
+from io import BytesIO
+from pathlib import Path
+
+import numpy as np
+
+from ..shape.errors import ClusterError, InputError
+from ..shape.geometry.mesh import centre_and_size, face_areas, finite_rows
+from ..shape.geometry.proximity import Surface
+from ..shape.landmarks.checks import put_on_surface
+from ..shape.landmarks.sets import Landmarks
+from ..shape.registration.template import Template
+from .arrays import open_group, reading, write_group
+from .landmarks import read_landmarks
+from .meshes import read_mesh
+from .results import digest
+from .scans import LandmarkIndex
+from .text import read_text, split_rows
+
+
+def asset(name: str) -> bytes:
+    """A file that is installed with headform."""
+    try:
+        return files("headform.storage").joinpath("assets", name).read_bytes()
+    except FileNotFoundError as error:
+        raise ClusterError(
+            f"The installation is broken: {error.filename} is missing. Install headform again."
+        ) from error
+
+
+@cache
+def head_arrays() -> dict[str, np.ndarray]:
+    """The arrays that scripts/make_head.py writes."""
+    return dict(np.load(BytesIO(asset("head.npz"))))
+
+
+def default_template() -> Template:
+    """The bundled human head and neck: x to the subject's left, y up, z forwards, in millimetres."""
+    arrays = head_arrays()
+    vertices = arrays["vertices"].astype(float)
+    return Template(
+        vertices,
+        arrays["faces"].astype(np.int64),
+        Landmarks(vertices[arrays["landmark_vertices"]], tuple(arrays["landmark_names"].tolist())),
+        dict(zip(arrays["region_names"].tolist(), arrays["regions"], strict=True)),
+        arrays["corner_uv"],
+    )
+
+
+def read_template(path: str | Path | None = None, landmark_folder: Path | None = None) -> Template:
+    """A mesh with the landmark file of its stem and its STEM.regions.csv, if any; by default the bundled head."""
+    if path is None:
+        return default_template()
+    path = Path(path)
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such template. Check the path, or leave it out for the bundled head.")
+    mesh = read_mesh(path)
+    finite = finite_rows(mesh.vertices)
+    vertices = np.where(finite[:, None], mesh.vertices, mesh.vertices[finite].sum(0) / max(finite.sum(), 1))
+    faces = mesh.faces[finite[mesh.faces].all(1)]
+    if not face_areas(vertices, faces).any():
+        raise InputError(f"{path}: a template needs triangles, and this has none. Use a surface mesh.")
+
+    landmarks = Landmarks(np.zeros((0, 3)))
+    if landmark_path := LandmarkIndex().find(path.stem, *filter(None, [path.parent, landmark_folder])):
+        given = read_landmarks(landmark_path)
+        try:
+            points = put_on_surface(given.points, Surface(vertices, faces), centre_and_size(vertices, faces)[1], None)[
+                0
+            ]
+        except InputError as error:
+            raise InputError(f"{landmark_path}: {error}") from error
+        landmarks = Landmarks(points[given.placed], tuple(given.labels[index] for index in given.placed))
+        if len(set(landmarks.labels)) < len(landmarks.labels):
+            raise InputError(f"{landmark_path}: two landmarks have the same name. Give each its own.")
+    return Template(vertices, faces, landmarks, _read_regions(path.with_suffix(".regions.csv"), len(vertices)))
+
+
+def store_template(store: str, template: Template) -> str:
+    """Write a template as a group of a store, and return the hash of its content."""
+    values = {
+        "vertices": template.vertices,
+        "faces": template.faces,
+        "landmarks": template.landmarks.points,
+        "landmark": template.landmarks.labels,
+        "regions": np.reshape(list(template.regions.values()), (-1, len(template.vertices))),
+        "region": list(template.regions),
+    }
+    write_group(store, "template", values | ({} if template.corner_uv is None else {"corner_uv": template.corner_uv}))
+    return digest(template.vertices, template.faces, template.landmarks.points, template.landmarks.labels)
+
+
+def stored_template(store: str) -> Template:
+    """The template that store_template wrote."""
+    group = open_group(store, "template")
+    with reading(f"{store}/template"):
+        group.load()
+    return Template(
+        group["vertices"].values,
+        group["faces"].values.astype(np.int64),
+        Landmarks(group["landmarks"].values, tuple(group["landmark"].values.tolist())),
+        dict(zip(group["region"].values.tolist(), group["regions"].values, strict=True)),
+        group["corner_uv"].values if "corner_uv" in group else None,
+    )
+
+
+def _read_regions(path: Path, vertex_count: int) -> dict[str, np.ndarray]:
+    regions: dict[str, np.ndarray] = {}
+    for line, (name, *cells) in split_rows(read_text(path)) if path.is_file() else []:
+        numbers = [cell for cell in cells if cell]
+        if name.casefold() == "region":
+            continue
+        if not numbers or not all(cell.isdecimal() and int(cell) < vertex_count for cell in numbers):
+            raise InputError(
+                f"{path}: line {line} must hold a region's name and vertex numbers from 0 to {vertex_count - 1}."
+            )
+        regions.setdefault(name, np.zeros(vertex_count, bool))[[int(cell) for cell in numbers]] = True
+    return regions

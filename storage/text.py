@@ -1,0 +1,110 @@
+"""Text as people, Windows and spreadsheets save it."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from collections import Counter
+from pathlib import Path
+
+from ..shape.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "-", "?", "."})
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's content. Errors other than a wrong path pass through, since they may be transient."""
+    try:
+        return path.read_bytes()
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
+        raise InputError(f"{path}: there is no such file. Check the path.") from None
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark or the pattern of zero bytes gives away."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if abs(even - odd) > len(data[:400]) // 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
+    """The text, with Unix line ends, and the name of the code page if that had to be guessed."""
+    guess = None
+    try:
+        text = data.decode(marked_encoding(data) or encoding or "utf-8")
+    except UnicodeDecodeError:
+        guess = "cp1252"
+        if re.search(rb"[\x80-\xff]{3}", data):  # accents come singly; runs mean another script
+            import charset_normalizer
+
+            best = charset_normalizer.from_bytes(data).best()
+            guess = best.encoding if best else guess
+        text = data.decode(guess, errors="replace")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
+    return unicodedata.normalize("NFC", text.rstrip("\x1a\x00")), guess
+
+
+def read_text(path: Path) -> str:
+    """A text file in any common encoding."""
+    return decode(read_bytes(path))[0]
+
+
+def trim(cell: str) -> str:
+    """A cell without padding, invisible characters or a spreadsheet's keep-as-text wrapping."""
+    cell = re.sub("[\u200b\u200e\u200f]", "", cell).replace("\xa0", " ").strip()
+    wrapped = re.fullmatch(r"""="(.*)"|'([\d=+@-][^']*)""", cell)
+    return (wrapped[1] or wrapped[2] or "") if wrapped else cell
+
+
+def split_rows(text: str) -> list[tuple[int, list[str]]]:
+    """The line number and trimmed cells of each row that is not blank, whatever the separator."""
+    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
+    if declared:
+        return _split(text[declared.end() - 1 :], declared[1])
+
+    def agreement(rows: list[tuple[int, list[str]]]) -> int:
+        widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
+        return max(widths.values(), default=0)
+
+    candidates = [_split(text, separator) for separator in "\t;|,"]
+    spaced = _split(re.sub(r"[ \t\xa0]+\n", "\n", text.replace("\t", " ") + "\n").replace("\xa0", " "), " ")
+    best = max(candidates, key=agreement)
+    decimal_commas = all(_NUMBER.fullmatch(cell) for _, cells in spaced[-1:] for cell in cells[-3:])
+    if agreement(spaced) > 2 * agreement(best) or (
+        decimal_commas and agreement(spaced) >= agreement(best) > 0 and best is candidates[-1]
+    ):
+        return spaced
+    return best
+
+
+def _split(text: str, separator: str) -> list[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, [trim(cell) for cell in cells]) for cells in reader]
+    except csv.Error:
+        return []
+    return [(line, cells) for line, cells in rows if any(cells)]
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is one of the usual ways to write that there is no value."""
+    return cell.lower() in _MISSING
+
+
+def parse_number(cell: str) -> float | None:
+    """The number in a cell, with a decimal point or comma; None if it holds none."""
+    cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+    return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else None

@@ -1,0 +1,41 @@
+"""The model stage: weighted PCA of the aligned scans."""
+
+import numpy as np
+
+from ..shape.models.weights import weight_matrix
+from ..shape.settings import ModelSettings
+from ..storage.arrays import allocate, write_group
+from . import pca
+from .align import Aligned
+from .cluster import Cluster
+
+
+def model(
+    cluster: Cluster,
+    aligned: Aligned,
+    scans: list[str],
+    settings: ModelSettings,
+    store: str,
+    scratch: str,
+    group: str = "shape",
+) -> pca.Decomposition:
+    """Write a shape model as a group of the store."""
+    data, count = aligned.vertices, len(scans)
+    weights = weight_matrix(aligned.mean, aligned.faces, settings.weighting)
+    decomposition = pca.decompose(cluster, data, weights, settings.components, scratch)
+    rank = decomposition.leading.shape[1]
+    spectrum = decomposition.values / (count - 1)
+    values = {
+        "scan": scans,
+        "vertex": np.flatnonzero(aligned.region),
+        "faces": aligned.faces,
+        "variance": spectrum[:rank],
+        "spectrum": spectrum,
+        "scores": decomposition.leading * np.sqrt(count - 1),
+        "weights": weights.sum(axis=1),
+    }
+    write_group(store, group, values)
+    components = allocate(store, group, "components", (rank, *data.shape[1:]), (min(rank, 256), *data.chunks[1:]))
+    mean = pca.write_components(cluster, data, decomposition, components)
+    write_group(store, group, {"mean": mean}, attributes={"weighting": settings.weighting})
+    return decomposition

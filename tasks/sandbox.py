@@ -1,0 +1,67 @@
+"""Run mesh work in a process beside the Dask worker, so that a crash or hang costs one scan.
+
+Dask answers a dead worker by retrying everything that it held, and may blame the wrong task. It has no
+answer to a hang.
+"""
+
+import faulthandler
+import os
+from collections.abc import Callable
+from typing import Any
+
+from .children import Child, attach
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Without these, glibc hands every large temporary array back to the kernel, and faults it in again.
+_KEEP_HEAP = {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
+_idle: list[Child] = []
+
+
+class Sandbox:
+    """A context that borrows one of this worker's sandbox processes."""
+
+    def __enter__(self) -> "Sandbox":
+        try:
+            self._child = _idle.pop()
+        except IndexError:
+            self._child = Child(__name__, _ONE_THREAD | _KEEP_HEAP, own_session=False)
+        self._waiting = False
+        return self
+
+    def call(self, seconds: float, function: Callable[..., Any], *arguments: Any) -> Any:
+        """The function's result or its exception. ChildEnded means that it crashed or ran out of time."""
+        self._waiting = True
+        self._child.send((seconds, function, arguments))
+        failed, value = self._child.receive(seconds)
+        self._waiting = False
+        if failed:
+            raise value
+        return value
+
+    def __exit__(self, *_: object) -> None:
+        if self._waiting:
+            self._child.close()
+        else:
+            _idle.append(self._child)
+
+
+def close_idle() -> None:
+    """Give back the memory of this worker's unused sandboxes."""
+    while _idle:
+        _idle.pop().close()
+
+
+def _serve() -> None:
+    connection = attach(lambda: os._exit(0))
+    while True:
+        seconds, function, arguments = connection.recv()
+        faulthandler.dump_traceback_later(seconds + 10, exit=True)  # in case the parent is gone, too
+        try:
+            connection.send((False, function(*arguments)))
+        except Exception as error:
+            connection.send((True, error))
+        faulthandler.cancel_dump_traceback_later()
+
+
+if __name__ == "__main__":
+    _serve()

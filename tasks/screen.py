@@ -1,0 +1,192 @@
+"""The screen stage: gather the registered scans into one tensor, and judge each against the cohort."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..shape.errors import InputError
+from ..shape.geometry.sampling import farthest_points
+from ..shape.registration.adopting import adopt
+from ..shape.registration.template import Template
+from ..shape.screening import CRITERIA, UNITS, compare_shapes, unit_factors
+from ..shape.settings import ScreeningSettings
+from ..shape.types import Array, Indices
+from ..storage.arrays import Tensor, allocate, create_tensor, tensor_chunks, write_group
+from ..storage.results import load_result
+from ..storage.stacks import Stack
+from ..storage.study import Draft
+from .cluster import Cluster
+from .limits import FEWEST_SCANS
+from .register import ScanRecord
+from .scan_work import Job, workbench
+
+_SAMPLED_VERTICES = 500
+_ADULT_EYE_SPAN = 88.0
+
+
+@dataclass(frozen=True, eq=False)
+class Registered:
+    """The `registered` group's large arrays, and the record of each of their rows."""
+
+    vertices: Tensor
+    observed: Tensor
+    records: list[ScanRecord]
+
+    @property
+    def accepted(self) -> Indices:
+        """The rows that passed screening."""
+        return np.array([row for row, record in enumerate(self.records) if record.status == "accepted"], int)
+
+
+def require_enough(records: list[ScanRecord]) -> None:
+    """Raise unless enough scans are still accepted to build and evaluate a model."""
+    lost = [record for record in records if record.status != "accepted"]
+    usable = len(records) - len(lost)
+    if usable >= FEWEST_SCANS:
+        return
+    if lost and usable == 1 and all("duplicate of" in (record.reason or "") for record in lost):
+        raise InputError(
+            f"All {len(records)} scans are identical, so there is no variation to model. Check the folder."
+        )
+    first = f" The first of the others: {lost[0].reason}" if lost else " Add more scans."
+    raise InputError(
+        f"Too few usable scans: {usable} of {len(records)}, and a model needs at least {FEWEST_SCANS}.{first}"
+    )
+
+
+def _convert_units(records: list[ScanRecord], eye_span: float | None) -> list[str]:
+    """Set each record's unit, convert its figures, and return notes on the cohort."""
+    sizes = np.array([record.size for record in records])
+    typical = float(np.median(sizes))
+    if eye_span and not 0.4 < typical < 2.5:  # it may be the template that is not in millimetres
+        sizes = sizes * eye_span / _ADULT_EYE_SPAN
+    factors, unknown = unit_factors(sizes)
+    for record, factor, guessed in zip(records, factors, unknown, strict=True):
+        record.unit = float(factor)
+        record.figures |= {
+            name: record.figures[name] * record.unit for name in record.figures if CRITERIA[name].is_length
+        }
+        if guessed:
+            record.notes.append(f"its unit is unknown, so it was scaled by {factor:.4g} to the cohort's median size")
+        elif factor != 1:
+            record.notes.append(f"it was in {UNITS[factor]}, and was converted to millimetres")
+    if 0.4 < np.median(sizes * factors) < 2.5:
+        return []
+    return [
+        f"the scans are {typical:.3g} times the template's size and in no known unit; lengths are in the scans' own"
+    ]
+
+
+def _gather(
+    block: tuple[slice, list[tuple[str | int, float]]],
+    outputs: tuple[Tensor, ...],
+    sampled: Indices,
+    job: Job,
+    stack: Stack | None,
+) -> None:
+    span, sources = block
+    template = workbench(job).template
+    vertices = np.empty((len(sources), *outputs[0].shape[1:]), np.float32)
+    observed = np.empty(vertices.shape[:2], bool)
+    given = stack.read([int(source) for source, _ in sources]) if stack else None
+    for row, (source, unit) in enumerate(sources):
+        if given is not None:
+            vertices[row], observed[row], _ = adopt(template, given[row])
+        else:
+            result = load_result(job.study, str(source))
+            vertices[row], observed[row] = result["vertices"] * unit, result["observed"]
+    location = template.landmark_location if outputs[2].shape[1] else None
+    landmarks = np.array([location.on(shape) if location else np.zeros((0, 3)) for shape in vertices])
+    sample = np.concatenate([vertices[:, sampled], observed[:, sampled, None]], axis=2)
+    for tensor, values in zip(outputs, (vertices, observed, landmarks, sample), strict=True):
+        if values.size:
+            tensor.write(values, span)
+
+
+def _compare(sample: Tensor, rows: Indices, from_raw_scans: bool) -> tuple[Array, Indices]:
+    values = sample.read(rows)
+    return compare_shapes(values[..., :3], values[..., 3] > 0, from_raw_scans)
+
+
+def _reject_copies(records: list[ScanRecord]) -> None:
+    first: dict[str | None, ScanRecord] = {}
+    for record in records:
+        if (original := first.setdefault(record.geometry, record)) is not record:
+            record.status, record.reason = "rejected", f"it is a duplicate of {original.scan}"
+
+
+def _reject_outliers(records: list[ScanRecord], size: float, threshold: float) -> None:
+    reasons: list[list[str]] = [[] for _ in records]
+    for name, criterion in CRITERIA.items():
+        # Clicked and detected landmarks have residuals of different sizes.
+        kinds = np.array([str(record.pose_from) if name == "landmark_residual" else "" for record in records])
+        for kind in set(kinds):
+            values = np.where(kinds == kind, [record.figures.get(name, np.nan) for record in records], np.nan)
+            for record, own, value, score in zip(records, reasons, values, criterion.scores(values, size), strict=True):
+                record.badness = max(record.badness, round(float(score), 2))
+                if score > threshold:
+                    own.append(criterion.reason(value, values, score))
+    for record, own in zip(records, reasons, strict=True):
+        if own:
+            record.status, record.reason = "rejected", "; ".join(own)
+
+
+def screen(
+    cluster: Cluster,
+    draft: Draft,
+    records: list[ScanRecord],
+    template: Template,
+    job: Job,
+    stack: Stack | None,
+    settings: ScreeningSettings,
+) -> Registered:
+    """Write the `registered` group, and set the status and reason of every record in it."""
+    require_enough(records)
+    usable = [record for record in records if record.status != "failed"]
+    if stack is None:
+        draft.record["notes"] += _convert_units(usable, draft.record["template"]["eye_span"])
+    count, vertex_count, landmark_count = len(usable), len(template.vertices), len(template.landmarks.points)
+    chunks, sampled = (
+        tensor_chunks(count, vertex_count),
+        farthest_points(template.vertices, _SAMPLED_VERTICES),
+    )
+    labels = {"scan": [record.scan for record in usable], "landmark": template.landmarks.labels}
+    write_group(
+        draft.store,
+        "registered",
+        labels | {"faces": template.faces, "unit": [record.unit for record in usable]},
+    )
+    vertices, observed, _, sample = outputs = (
+        allocate(draft.store, "registered", "vertices", (count, vertex_count, 3), chunks),
+        allocate(draft.store, "registered", "observed", (count, vertex_count), (chunks[0], vertex_count)),
+        allocate(draft.store, "registered", "landmarks", (count, landmark_count, 3), (chunks[0], landmark_count, 3)),
+        create_tensor(f"{draft.scratch}/screening", (count, len(sampled), 4), (chunks[0], len(sampled), 4)),
+    )
+    blocks = [
+        (span, [(record.key or record.row, record.unit) for record in usable[span]]) for span in vertices.blocks(0)
+    ]
+    cluster.map("gather", _gather, blocks, outputs, sampled, job, stack)
+
+    for record in usable:
+        if record.scan in settings.exclude:
+            record.status, record.reason = "rejected", "it is excluded by the recipe"
+    registered = Registered(vertices, observed, usable)
+    _reject_copies([usable[row] for row in registered.accepted])
+    if len(rows := registered.accepted):
+        judged = [usable[row] for row in rows]
+        for record, distance, original in zip(
+            judged, *cluster.run("compare", _compare, sample, rows, not job.registered), strict=True
+        ):
+            record.figures |= {"mahalanobis": float(distance)} if np.isfinite(distance) else {}
+            if judged[original] is not record:
+                record.notes.append(f"it has the same shape as {judged[original].scan}, and is probably a duplicate")
+        size = float(
+            np.sqrt(template.vertices.var(0).sum()) * np.median([record.size * record.unit for record in judged])
+        )
+        _reject_outliers(judged, size, settings.threshold)
+    for record in usable:
+        if record.scan in settings.include and record.status == "rejected":
+            record.notes.append(f"the recipe includes it, although {record.reason}")
+            record.status, record.reason = "accepted", None
+    require_enough(records)
+    return registered
