@@ -4,7 +4,8 @@ import logging
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 from ..shape.errors import ClusterError
@@ -49,9 +50,9 @@ def _drain() -> None:
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
-    for worker in (APILogWorker, EventsWorker):
-        with suppress(Exception):
-            worker.drain_all(timeout=10)
+    with ThreadPoolExecutor() as pool:  # inside a running event loop, as in a notebook, these would not block
+        for worker in (APILogWorker, EventsWorker):
+            pool.submit(worker.drain_all, timeout=10)
 
 
 def _check_reachable(url: str) -> None:
@@ -69,7 +70,7 @@ def _check_reachable(url: str) -> None:
 
 
 @contextmanager
-def prefect_server(home: str | None = None, host: str = "127.0.0.1", port: int = 0) -> Iterator[str]:
+def prefect_server(home: str | None = None, port: int = 0) -> Iterator[str]:
     """Yields the API's URL. Without PREFECT_API_URL, a server runs for as long as the context.
 
     With home, it is a full server with schedules and a dashboard that keeps its history there. Without, it
@@ -82,7 +83,7 @@ def prefect_server(home: str | None = None, host: str = "127.0.0.1", port: int =
         if not os.environ.get("PREFECT_API_URL"):  # started first, so that it imports Prefect while we do
             environment = {"PREFECT_SERVER_API_AUTH_STRING": password} if password else {}
             child = stack.enter_context(closing(Child(f"{__package__}.server_process", environment)))
-            child.send((host, port, home))
+            child.send((port, home))
 
         from prefect import settings
 
@@ -96,5 +97,6 @@ def prefect_server(home: str | None = None, host: str = "127.0.0.1", port: int =
         stack.enter_context(settings.temporary_settings(updates))
         stack.enter_context(_console_silenced())
         _check_reachable(url)
-        stack.callback(_drain)
+        if child:
+            stack.callback(_drain)
         yield url

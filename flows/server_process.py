@@ -21,9 +21,9 @@ def _host() -> None:
 
     connection = attach(end)
     try:
-        host, port, home = connection.recv()
-        listener = socket.create_server((host, port))
-        url = f"http://{'127.0.0.1' if host == '0.0.0.0' else host}:{listener.getsockname()[1]}/api"
+        port, home = connection.recv()
+        listener = socket.create_server(("127.0.0.1", port))
+        url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
         Path(home or temporary).mkdir(parents=True, exist_ok=True)
         os.environ |= {
             "PREFECT_HOME": home or temporary,

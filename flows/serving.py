@@ -3,6 +3,7 @@
 import asyncio
 import os
 import re
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -24,11 +25,13 @@ def serve(
     timezone: str | None = None,
     port: int = 4200,
     run_now: bool = False,
+    report_url: str | None = None,
 ) -> None:
     """Register a recipe file as a Prefect deployment, and run it on a cron schedule until interrupted.
 
     Without PREFECT_API_URL this starts a server with its dashboard on 127.0.0.1:port. Every run reads the
-    recipe afresh. timezone is an IANA name, by default UTC.
+    recipe afresh. timezone is an IANA name, by default UTC. report_url is where the study's folder is hosted,
+    if it is; by default the dashboard's links to reports lead to a server on loopback.
     """
     path, display = Path(recipe).resolve(), Display(quiet=False)
     settings = load_recipe(path, {})
@@ -36,7 +39,8 @@ def serve(
     _check_schedule(cron, timezone)
     name = re.sub(r"[^\w-]+", "-", f"{path.stem}-{digest(settings.out)[:6]}")
     home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state", "headform", name)
-    with prefect_server(str(home), port=port) as url, serving_reports(settings.out) as report_url:
+    reports = nullcontext(report_url) if report_url else serving_reports(settings.out)
+    with prefect_server(str(home), port) as url, reports as report_url:
         from prefect import get_client
         from prefect.runner import Runner
         from prefect.schedules import Cron

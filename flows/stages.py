@@ -29,6 +29,7 @@ from .run import Run
 from .stage import announce, stage
 
 _PROBLEMS_SHOWN = 20
+_LARGE_TENSOR = 5e6  # vertices in all, past which the later stages need the memory of the idle sandboxes
 
 
 @stage
@@ -81,7 +82,8 @@ def register(run: Run, job: Job) -> None:
             else:
                 run.draft.record["notes"].append("there were too few scans for a second pass")
         run.draft.record["results"] = sorted({record.key for record in earlier + run.records if record.key})
-    registering.release_sandboxes(cluster)
+    if len(inputs.names) * vertex_count > _LARGE_TENSOR:
+        registering.release_sandboxes(cluster)
     failed, reused = (
         sum(record.status == "failed" for record in run.records),
         sum(record.reused for record in run.records),

@@ -33,7 +33,7 @@ class HeadSimulator:
         stages = np.array([np.interp(age, _STAGE_AGES, row) for row in np.eye(len(_STAGE_AGES))])
         ancestry = random.dirichlet(np.ones(len(self.people)))
         offsets = np.einsum("a,s,ascx->cx", ancestry, stages, self.people[:, "fm".index(sex)])
-        offsets += np.tensordot(random.normal(0, 0.2, len(self.features)), self.features, 1)
+        offsets += np.tensordot(random.normal(0, 0.12, len(self.features)), self.features, 1)
         vertices = self.template.vertices + self.subdivision @ offsets
         waves = np.sin(vertices @ random.normal(0, 1 / 70, (3, 8)) + random.uniform(0, 2 * np.pi, 8))
         return vertices + waves @ random.normal(0, 0.5, (8, 3))  # nobody is symmetric

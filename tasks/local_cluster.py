@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from .children import attach
+from .sandbox import close_idle
 
 _MEMORY_PER_WORKER = 2 * 1024**3
 
@@ -55,6 +56,8 @@ def _host() -> None:
             connection.send(cluster.scheduler_address)
         dismissed.wait()
         with suppress(Exception):
+            with cluster.get_client() as client:
+                client.run(close_idle, on_error="ignore")
             cluster.close(timeout=10)
 
 

@@ -6,6 +6,7 @@ answer to a hang.
 
 import faulthandler
 import os
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -14,7 +15,8 @@ from .children import Child, attach
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # Without these, glibc hands every large temporary array back to the kernel, and faults it in again.
 _KEEP_HEAP = {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
-_idle: list[Child] = []
+_IDLE_SECONDS = 120
+_idle: dict[Child, threading.Timer] = {}
 
 
 class Sandbox:
@@ -22,8 +24,9 @@ class Sandbox:
 
     def __enter__(self) -> "Sandbox":
         try:
-            self._child = _idle.pop()
-        except IndexError:
+            self._child, timer = _idle.popitem()
+            timer.cancel()
+        except KeyError:
             self._child = Child(__name__, _ONE_THREAD | _KEEP_HEAP, own_session=False)
         self._waiting = False
         return self
@@ -42,13 +45,20 @@ class Sandbox:
         if self._waiting:
             self._child.close()
         else:
-            _idle.append(self._child)
+            timer = _idle[self._child] = threading.Timer(_IDLE_SECONDS, _close, [self._child])
+            timer.daemon = True
+            timer.start()
+
+
+def _close(child: Child) -> None:
+    if _idle.pop(child, None):
+        child.close()
 
 
 def close_idle() -> None:
     """Give back the memory of this worker's unused sandboxes."""
-    while _idle:
-        _idle.pop().close()
+    for child in list(_idle):
+        _close(child)
 
 
 def _serve() -> None:

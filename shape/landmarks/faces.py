@@ -15,10 +15,11 @@ from ..types import Array, Points
 from .network import BROW, CHIN, LEFT_EYE_CORNER, LEFT_SIDE, PIXELS, RIGHT_EYE_CORNER, RIGHT_SIDE, FaceNetwork
 
 _MARGIN = 1.5  # the network expects a picture this many times as wide as the face
-_PROMISING, _CONVINCING = 4.0, 10.0  # its log-odds
+_PROMISING, _PLAUSIBLE, _CONVINCING = 3.0, 8.0, 12.0  # its log-odds
+_MOST_TURNS = 8
 _DEPTH_TOLERANCE = 0.022  # median gap between its depths and the surface's, as a share of the picture's width
 # Directions to look from, the window's width in mesh sizes, and windows along each side of the view.
-_SEARCHES = ((14, 2.7, 1), (35, 2.4, 1), (20, 1.6, 3), (32, 1.0, 5))
+_SEARCHES = ((14, 2.7, 1), (17, 2.0, 2), (26, 1.5, 3), (32, 1.0, 5))
 _GLANCES = ((0, 0, 0), (0, 12, 3), (0, -12, -3), (9, 0, -3), (-9, 0, 3))  # degrees about each axis
 
 
@@ -81,16 +82,15 @@ class _Subject:
         )
 
     def follow(self, camera: Camera) -> tuple[Camera, _Sighting] | None:
-        """Turn the camera frontal to the face that it sees, if there really is one."""
-        sighting = None
-        for attempt in range(4):
+        """Turn the camera towards the face that it sees until it is frontal, if it ever is."""
+        for attempt in range(_MOST_TURNS):
             sighting = self.sight(self.view(camera))
-            if sighting.score < 0 or (attempt and sighting.depth_gap > 2 * _DEPTH_TOLERANCE):
+            if sighting.score < 0 or (attempt > 1 and sighting.depth_gap > 2.5 * _DEPTH_TOLERANCE):
                 return None
-            camera = _frontal(sighting.predicted)
-        if sighting is None or sighting.score < _CONVINCING or sighting.depth_gap > _DEPTH_TOLERANCE:
-            return None
-        return camera, sighting
+            camera, before = _frontal(sighting.predicted), camera
+            if np.abs(camera.axes - before.axes).max() < 0.04 and abs(camera.width / before.width - 1) < 0.04:
+                return camera, sighting
+        return None
 
     def candidates(self, centre: Array, width: float, direction_count: int, across: int) -> Iterator[Camera]:
         """Cameras whose pictures may hold a face, the likeliest first."""
@@ -104,7 +104,7 @@ class _Subject:
             for right in steps:
                 for down in steps:
                     column, row = pixels / 2 + right, pixels / 2 + down
-                    if not view.covered[int(row) - 20 : int(row) + 20, int(column) - 20 : int(column) + 20].any():
+                    if view.covered[int(row) - 20 : int(row) + 20, int(column) - 20 : int(column) + 20].mean() < 0.5:
                         continue
                     for roll in np.arange(6) * np.pi / 3:
                         cosine, sine = np.cos(roll), np.sin(roll)
@@ -126,7 +126,7 @@ class _Subject:
                             width,
                             PIXELS,
                         )
-                        if score > _CONVINCING:
+                        if score > _PLAUSIBLE:
                             yield aimed
                         elif score > _PROMISING:
                             found.append((score, aimed))
@@ -145,12 +145,18 @@ def find_face(mesh: Mesh, network: FaceNetwork, *, thorough: bool = True) -> Fac
     A thorough search also finds a face that is a small part of the mesh.
     """
     centre, size = centre_and_size(mesh.vertices, mesh.faces)
+    plausible = []
     for direction_count, width, across in _SEARCHES if thorough else _SEARCHES[:2]:
         rough = _Subject(cluster_vertices(mesh, width * size / 100), network)
-        for camera in rough.candidates(centre, width * size, direction_count, across):
-            if followed := rough.follow(camera):
-                return _measure(mesh, network, followed[0])
-    return None
+        for frontal, sighting in filter(
+            None, map(rough.follow, rough.candidates(centre, width * size, direction_count, across))
+        ):
+            if sighting.score > _CONVINCING and sighting.depth_gap < _DEPTH_TOLERANCE:
+                return _measure(mesh, network, frontal)
+            if sighting.score > _PLAUSIBLE and sighting.depth_gap < 1.5 * _DEPTH_TOLERANCE:
+                plausible.append((sighting.score / sighting.depth_gap, frontal))
+    # A beard, a deformity or a very young face may never be convincing.
+    return _measure(mesh, network, max(plausible, key=lambda pair: pair[0])[1]) if plausible else None
 
 
 def _measure(mesh: Mesh, network: FaceNetwork, camera: Camera) -> Face:

@@ -132,6 +132,8 @@ def read_gltf(path: Path) -> Mesh:
         raise truncated("it is shorter than its header says")
     if b"KHR_draco_mesh_compression" in header or b"EXT_meshopt_compression" in header:
         raise ScanError("its geometry is compressed. Export it again without Draco or meshopt compression.")
+    if not header.startswith(b"glTF") and not path.read_bytes().rstrip().endswith(b"}"):
+        raise truncated("its JSON does not end")
     try:
         return _load(path, path.suffix[1:].lower())
     except FileNotFoundError as error:
@@ -175,4 +177,6 @@ def _through_vtk(path: Path, module: str, reader_name: str) -> Mesh:
             triangles[:, 0] = triangles[:, 1] - 1
             triangles[odd] = triangles[odd, ::-1]
         faces.append(to_numpy(cells.GetConnectivityArray())[triangles])
+    if not sum(map(len, faces)) and not data.GetNumberOfVerts():
+        raise truncated("it has no cells")
     return Mesh(to_numpy(data.GetPoints().GetData()).astype(float), np.vstack(faces).astype(np.int64))

@@ -1,0 +1,87 @@
+# For the Dask operator. See docs/clusters.md for the image, the two secrets and the volume claim.
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: headform-dask
+data:
+  DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION: "True"
+  DASK_DISTRIBUTED__COMM__TLS__CA_FILE: /tls/ca.pem
+  DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT: /tls/cert.pem
+  DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY: /tls/key.pem
+  DASK_DISTRIBUTED__COMM__TLS__SCHEDULER__CERT: /tls/cert.pem
+  DASK_DISTRIBUTED__COMM__TLS__SCHEDULER__KEY: /tls/key.pem
+  DASK_DISTRIBUTED__COMM__TLS__WORKER__CERT: /tls/cert.pem
+  DASK_DISTRIBUTED__COMM__TLS__WORKER__KEY: /tls/key.pem
+  DASK_DISTRIBUTED__DASHBOARD__LINK: http://127.0.0.1:8787/status
+  DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL: 1 hour
+  DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE: "False"
+---
+apiVersion: kubernetes.dask.org/v1
+kind: DaskCluster
+metadata:
+  name: headform
+spec:
+  scheduler:
+    spec:
+      securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
+      containers:
+        - name: scheduler
+          image: headform:0.1.0
+          # The dashboard has no password, so it listens on loopback: reach it with kubectl port-forward.
+          args: [dask, scheduler, --protocol, tls, --port, "8786", --dashboard-address, "127.0.0.1:8787"]
+          envFrom: [{configMapRef: {name: headform-dask}}]
+          ports: [{name: tcp-comm, containerPort: 8786, protocol: TCP}]
+          readinessProbe: {tcpSocket: {port: 8786}, periodSeconds: 10}
+          volumeMounts: [{name: tls, mountPath: /tls, readOnly: true}]
+      volumes: [{name: tls, secret: {secretName: headform-tls}}]
+    service:
+      type: ClusterIP
+      selector: {dask.org/cluster-name: headform, dask.org/component: scheduler}
+      ports: [{name: tcp-comm, protocol: TCP, port: 8786, targetPort: tcp-comm}]
+  worker:
+    replicas: 4
+    spec:
+      securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
+      containers:
+        - name: worker
+          image: headform:0.1.0
+          args: [dask, worker, "tls://headform-scheduler:8786", --name, $(DASK_WORKER_NAME), --nthreads, "1", --no-dashboard]
+          envFrom: [{configMapRef: {name: headform-dask}}]
+          resources:
+            requests: {cpu: "1", memory: 4Gi}
+            limits: {memory: 4Gi}
+          volumeMounts:
+            - {name: tls, mountPath: /tls, readOnly: true}
+            - {name: data, mountPath: /data}
+      volumes:
+        - {name: tls, secret: {secretName: headform-tls}}
+        - {name: data, persistentVolumeClaim: {claimName: headform-data}}
+---
+# The recipe must set cluster.scheduler = "tls://headform-scheduler:8786".
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: headform-rebuilds
+spec:
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels: {app: headform-rebuilds}
+  template:
+    metadata:
+      labels: {app: headform-rebuilds}
+    spec:
+      securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
+      containers:
+        - name: rebuilds
+          image: headform:0.1.0
+          args: [headform, serve, /data/recipe.toml, --cron, "0 2 * * *"]
+          envFrom:
+            - configMapRef: {name: headform-dask}
+            - secretRef: {name: headform-prefect}
+          volumeMounts:
+            - {name: tls, mountPath: /tls, readOnly: true}
+            - {name: data, mountPath: /data}
+      volumes:
+        - {name: tls, secret: {secretName: headform-tls}}
+        - {name: data, persistentVolumeClaim: {claimName: headform-data}}

@@ -1,0 +1,86 @@
+"""One real Prefect server and one real Dask cluster, on loopback, serve the whole session."""
+
+import os
+from functools import partial
+
+import pytest
+from headform import flows
+from headform.flows.server import prefect_server
+from headform.storage import read_template, simulate_cohort
+from headform.tasks.cluster import connect
+from headform.tasks.launching import scheduler_for
+from headform.tasks.scan_work import Workbench
+from headform.tasks.settings import ClusterSettings
+from hypothesis import HealthCheck, settings
+from support import write_blobs
+
+settings.register_profile(
+    "quick", max_examples=30, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_home(tmp_path_factory):
+    """Keep the tests away from any server or history that the developer has configured."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith(("PREFECT_", "DASK_", "AWS_"))]:
+            patch.delenv(name)
+        for name in ("PREFECT_HOME", "XDG_STATE_HOME"):
+            patch.setenv(name, str(tmp_path_factory.mktemp("home")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def prefect_environment(private_home):
+    with prefect_server() as url:
+        from prefect.settings import PREFECT_API_AUTH_STRING
+
+        yield {"PREFECT_API_URL": url, "PREFECT_API_AUTH_STRING": PREFECT_API_AUTH_STRING.value()}
+
+
+@pytest.fixture
+def prefect(prefect_environment, monkeypatch):
+    for name, value in prefect_environment.items():
+        monkeypatch.setenv(name, value)
+
+
+@pytest.fixture(scope="session")
+def scheduler(private_home):
+    with scheduler_for(ClusterSettings(workers=2)) as address:
+        yield address()
+
+
+@pytest.fixture
+def cluster(scheduler):
+    with connect(scheduler, ClusterSettings()) as connected:
+        yield connected
+
+
+@pytest.fixture(scope="session")
+def build(prefect_environment, scheduler):
+    """flows.build on the session's servers."""
+
+    def on_shared_servers(*arguments, **options):
+        with pytest.MonkeyPatch.context() as patch:
+            for name, value in prefect_environment.items():
+                patch.setenv(name, value)
+            return partial(flows.build, scheduler=scheduler, quiet=True)(*arguments, **options)
+
+    return on_shared_servers
+
+
+@pytest.fixture
+def blobs(tmp_path):
+    return write_blobs(tmp_path, 8)
+
+
+@pytest.fixture(scope="session")
+def bench():
+    return Workbench(read_template())
+
+
+@pytest.fixture(scope="session")
+def heads(tmp_path_factory):
+    """Six simulated raw scans with landmark files. Tests that change them work on a copy."""
+    return simulate_cohort(tmp_path_factory.mktemp("heads"), 6, landmarks=True)

@@ -1,0 +1,82 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+import yaml
+from headform.storage import Study
+from support import ROOT
+
+DEPLOY = ROOT / "deploy"
+# Stands in for SLURM: sbatch runs the job script here, and scancel ends it.
+SBATCH = '#!/bin/sh\ncp "$1" "$0.job"\nsetsid bash "$0.job" >"$0.log" 2>&1 &\necho "Submitted batch job $!"\n'
+SCANCEL = '#!/bin/bash\nkill -- "-$1" 2>/dev/null || true\n'
+
+
+def compose(**environment):
+    if not shutil.which("docker") or subprocess.run(["docker", "compose", "version"], capture_output=True).returncode:
+        pytest.skip("docker compose is not installed")
+    command = [
+        "docker",
+        "compose",
+        "--env-file",
+        os.devnull,
+        "-f",
+        DEPLOY / "compose.yaml",
+        "--profile",
+        "gpu",
+        "config",
+        "--format",
+        "json",
+    ]
+    return subprocess.run(command, capture_output=True, text=True, env={"PATH": os.environ["PATH"], **environment})
+
+
+def test_compose_accepts_the_file_and_insists_on_its_secrets():
+    assert compose(HEADFORM_DATA="/data").returncode != 0
+    services = json.loads(compose(HEADFORM_DATA="/data", PREFECT_AUTH="a:b", POSTGRES_PASSWORD="c").stdout)["services"]
+    assert (
+        services["prefect"]["environment"]["PREFECT_SERVER_API_AUTH_STRING"] == "a:b"
+        and "GPU=1" in services["gpu-worker"]["command"]
+    )
+
+
+def test_nothing_is_published_beyond_loopback_and_dask_requires_tls():
+    services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
+    assert {port.split(":")[0] for service in services.values() for port in service.get("ports", [])} == {"127.0.0.1"}
+    settings, cluster, _ = yaml.safe_load_all((DEPLOY / "kubernetes.yaml").read_text())
+    assert cluster["spec"]["scheduler"]["service"]["type"] == "ClusterIP"
+    assert (
+        settings["data"] == services["worker"]["environment"]
+        and settings["data"]["DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION"] == "True"
+    )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the stand-in for SLURM needs Linux")
+def test_the_slurm_script_builds_over_tls(blobs, prefect, tmp_path):
+    pytest.importorskip("dask_jobqueue")
+    for name, script in {"sbatch": SBATCH, "scancel": SCANCEL}.items():
+        (tmp_path / name).write_text(script)
+        (tmp_path / name).chmod(0o755)
+    subprocess.run([DEPLOY / "make_certificates.sh", tmp_path / "tls"], check=True, capture_output=True)
+    (tmp_path / "r.toml").write_text('scans = "scans"\nout = "study"\ntemplate = "template.ply"\nregistered = true')
+    environment = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "HEADFORM_TLS": str(tmp_path / "tls")}
+    command = [
+        sys.executable,
+        DEPLOY / "slurm.py",
+        "r.toml",
+        "--interface",
+        "lo",
+        "--jobs",
+        "1",
+        "--cores",
+        "1",
+        "--memory",
+        "4GB",
+    ]
+    subprocess.run(command, cwd=tmp_path, env=os.environ | environment, check=True, timeout=300)
+    assert (
+        "tls://127.0.0.1" in (tmp_path / "sbatch.job").read_text() and Study(blobs["out"]).build().state == "complete"
+    )

@@ -1,0 +1,133 @@
+"""Builds on clusters and stores that were started separately."""
+
+import os
+import subprocess
+
+import numpy as np
+import pytest
+from headform.shape import ClusterError, InputError, StudyError
+from headform.storage import Study, locks
+from headform.tasks import preflight
+from headform.tasks.limits import check_scan_count
+from support import ROOT, dask_cluster, flags, free_port, headform, listening, running, wait_until, with_startup_code
+
+# Stands in for CuPy: arrays go to array-api-strict's second device, and each move is logged.
+STAND_IN = """
+import os, sys, types
+def asarray(array):
+    import array_api_strict
+    with open(os.environ["GPU_LOG"], "a") as log:
+        log.write(os.environ["ROLE"] + " dense\\n")
+    return array_api_strict.asarray(array, device=array_api_strict.Device("device1"))
+sys.modules["cupy"] = types.SimpleNamespace(asarray=asarray, ndarray=type("Nothing", (), {}))
+if "headform.tasks.sandbox" in sys.orig_argv:
+    with open(os.environ["GPU_LOG"], "a") as log:
+        log.write(os.environ["ROLE"] + " mesh\\n")
+"""
+
+
+def test_dense_work_goes_to_gpu_workers_and_mesh_work_to_the_others(build, blobs, tmp_path):
+    environment = with_startup_code(tmp_path / "startup", STAND_IN) | {"GPU_LOG": str(tmp_path / "moves")}
+    with dask_cluster(
+        tmp_path, [((), {"ROLE": "cpu"}), (("--resources", "GPU=1"), {"ROLE": "gpu"})], env=environment
+    ) as address:
+        made = build(**blobs, scheduler=address, device="gpu")
+    assert set((tmp_path / "moves").read_text().splitlines()) == {"gpu dense", "cpu mesh"}
+    expected = build(**blobs | {"out": tmp_path / "plain"})
+    for name in ("generalization", "specificity"):
+        np.testing.assert_allclose(made.open("evaluation")[name], expected.open("evaluation")[name], rtol=1e-5)
+
+
+def test_without_a_gpu_worker_the_build_fails_at_once(build, blobs):
+    with pytest.raises(InputError, match="no GPU worker"):
+        build(**blobs, device="gpu")
+    result = headform(*flags(**blobs, device="gpu"), env=os.environ | {"CUDA_VISIBLE_DEVICES": ""})
+    assert result.returncode == 2 and "no GPU worker" in result.stderr
+
+
+def test_workers_that_differ_or_cannot_see_the_data_are_reported_before_any_work(build, blobs, tmp_path):
+    older = (
+        "import importlib.metadata as m; real = m.version; m.version = lambda n: "
+        "'0.0.1' if n == 'headform' else real(n)"
+    )
+    blind = "import os, pathlib; os.access = lambda path, mode, **_: 'scans' not in str(path)\n"
+    blind += (
+        "read = pathlib.Path.read_bytes; pathlib.Path.read_bytes = lambda p: read(p / 'x' if p.name == 'probe' else p)"
+    )
+    workers = [((), with_startup_code(tmp_path / name, code)) for name, code in (("older", older), ("blind", blind))]
+    with dask_cluster(tmp_path, workers) as address, pytest.raises(ClusterError) as caught:
+        build(**blobs, scheduler=address)
+    for complaint in ("headform is 0.0.1", f"cannot see {blobs['scans']}", "cannot see or write the study"):
+        assert complaint in str(caught.value)
+    assert not (blobs["out"] / "scans").exists()
+
+
+def test_a_cohort_past_the_limits_is_refused_early(cluster):
+    with pytest.raises(InputError, match="past the limit of 40,000"):
+        check_scan_count("scans", 100_000)
+    for worker in cluster.workers.values():
+        worker["memory_limit"] = 2e9
+    with pytest.raises(InputError, match=r"needs 8\.8 GB"):
+        preflight.check_size(cluster, 20_000)
+
+
+def test_a_tls_cluster_builds_and_refuses_a_client_without_a_certificate(blobs, prefect, tmp_path):
+    subprocess.run([ROOT / "deploy" / "make_certificates.sh", tmp_path / "tls"], check=True, capture_output=True)
+    prefix = "DASK_DISTRIBUTED__COMM__TLS__"
+    trust = {f"{prefix}CA_FILE": str(tmp_path / "tls" / "ca.pem")}
+    identity = {
+        f"{prefix}{role}__{part}": str(tmp_path / "tls" / f"{part.lower()}.pem")
+        for role in ("CLIENT", "SCHEDULER", "WORKER")
+        for part in ("CERT", "KEY")
+    }
+    (tmp_path / "r.toml").write_text("[cluster]\nworker_timeout = 5\n")
+    with dask_cluster(tmp_path, [((), {})], "tls", trust | identity) as address:
+        command = flags(**blobs, scheduler=address, recipe=tmp_path / "r.toml")
+        stranger, member = (
+            headform(*command, env=os.environ | trust),
+            headform(*command, env=os.environ | trust | identity),
+        )
+    assert stranger.returncode == 1 and "no Dask scheduler accepted" in stranger.stderr
+    assert member.returncode == 0, member.stderr
+
+
+@pytest.fixture
+def bucket(monkeypatch):
+    s3fs, port = pytest.importorskip("s3fs"), free_port()
+    credentials = {
+        "ACCESS_KEY_ID": "test",
+        "SECRET_ACCESS_KEY": "test",
+        "DEFAULT_REGION": "us-east-1",
+        "EC2_METADATA_DISABLED": "true",
+    }
+    for name, value in (credentials | {"ENDPOINT_URL": f"http://127.0.0.1:{port}"}).items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    with running("moto_server", "-H", "127.0.0.1", "-p", port):
+        wait_until(lambda: listening(port))
+        s3fs.S3FileSystem.clear_instance_cache()
+        s3fs.S3FileSystem().mkdir("studies")
+        yield "s3://studies"
+
+
+def test_a_study_lives_on_s3(blobs, prefect, bucket):
+    out = f"{bucket}/one"
+    for components in (3, 2):
+        result = headform(*flags(**blobs | {"out": out}, workers=1, components=components))
+        assert result.returncode == 0, result.stderr
+    made = Study(out).build()
+    assert all(scan["reused"] for scan in made.scans) and np.isfinite(made.open("shape")["components"]).all()
+    assert len(Study(out).prune(keep=1)) == 1 and f"Report: {out}/builds/" in headform("status", out).stdout
+
+
+def test_a_lease_on_s3_refuses_a_rival_and_outlives_no_holder(bucket, monkeypatch):
+    monkeypatch.setattr(locks, "HEARTBEAT_SECONDS", 0.3)
+    out = f"{bucket}/two"
+    with locks.locked(out), pytest.raises(StudyError, match="another build"), locks.locked(out):
+        pass
+    holder = (
+        "import os; from headform.storage.locks import locked\nwith locked(os.sys.argv[1]): os.kill(os.getpid(), 9)"
+    )
+    with running("python", "-P", "-c", holder, out) as process:
+        assert process.wait(60) == -9
+    with locks.locked(out) as still_held:
+        still_held()

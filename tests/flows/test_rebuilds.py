@@ -1,0 +1,113 @@
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from headform.shape import InputError, Mesh, QualityGateError, StudyError
+from headform.storage import Study, read_mesh, write_mesh
+from support import by_name, headform, write_blobs
+
+
+def fresh(made):
+    return [scan["scan"] for scan in made.scans if not scan["reused"]]
+
+
+def test_only_what_changed_is_done_again(build, heads, tmp_path):
+    scans, out = (
+        shutil.copytree(heads, tmp_path / "scans", ignore=shutil.ignore_patterns("s0004*", "s0005*")),
+        tmp_path / "study",
+    )
+    first = build(scans, out)
+    for path in scans.iterdir():
+        path.touch()
+    assert build(scans, out).id == first.id and len(Study(out).builds()) == 1
+
+    assert fresh(build(scans, out, components=2)) == []
+    shutil.copy(heads / "s0004_neutral.ply", scans)
+    (scans / "s0000_neutral.ply").unlink()
+    marks = scans / "s0001_neutral.csv"
+    marks.write_text("".join(marks.read_text().splitlines(True)[:-1]))
+    last = build(scans, out)
+    changes = last.record["changes"]
+    assert fresh(last) == ["s0001_neutral", "s0004_neutral"] and "s0000_neutral" not in last.open("shape")["scan"]
+    assert (changes["added"], changes["removed"], changes["modified"]) == (
+        ["s0004_neutral"],
+        ["s0000_neutral"],
+        ["s0001_neutral"],
+    )
+    assert changes["settings"] == {"model.components": [2, 100]} and changes["model"]["mean_shift"] > 0.1
+    assert last.record["versions"]["zarr"] and set(last.scans[0]["inputs"]) == {"mesh", "landmarks"}
+
+
+def test_a_scan_that_could_not_be_read_is_tried_again(build, blobs, tmp_path):
+    (blobs["scans"] / "b00.ply").rename(tmp_path / "away.ply")
+    (blobs["scans"] / "b00.ply").symlink_to(tmp_path / "mounted.ply")
+    assert by_name(build(**blobs))["b00"]["status"] == "failed"
+    (tmp_path / "away.ply").rename(tmp_path / "mounted.ply")
+    made = build(**blobs)
+    assert fresh(made) == ["b00"] and made.record["changes"]["status"] == {"b00": ["failed", "accepted"]}
+
+
+def test_the_gate_withholds_a_build_that_lost_scans_or_got_worse(build, blobs):
+    first = build(**blobs)
+    (blobs["scans"] / "broken.ply").write_text("ply")
+    with pytest.raises(QualityGateError, match="1 of 9 scans were lost"):
+        build(**blobs, recipe={"gate": {"max_lost": 0.1}})
+    for number, path in enumerate(sorted(blobs["scans"].glob("b0*"))):
+        mesh = read_mesh(path)
+        write_mesh(
+            path, Mesh(mesh.vertices + np.random.default_rng(number).normal(0, 2, mesh.vertices.shape), mesh.faces)
+        )
+    with pytest.raises(QualityGateError, match="generalization"):
+        build(**blobs, recipe={"gate": {"max_generalization_increase": 0.1}})
+    study = Study(blobs["out"])
+    assert study.build().id == first.id and [made.state for made in study.builds()] == [
+        "complete",
+        "withheld",
+        "withheld",
+    ]
+
+
+def test_builds_are_listed_rolled_back_and_pruned(build, tmp_path):
+    blobs, ids = write_blobs(tmp_path, 6), []
+    for name in ("b00", "b01", "b02"):
+        ids.append(build(**blobs).id)
+        (blobs["scans"] / f"{name}.ply").unlink()
+    out = blobs["out"]
+    assert ids[1] in headform("rollback", out).stdout
+    assert [row["state"] for row in json.loads(headform("builds", out, "--json").stdout)] == [
+        "complete",
+        "published",
+        "complete",
+    ]
+    assert headform("prune", out, "--keep", 1).stdout == f"Removed {ids[0]}\n"
+    assert len(list((out / "scans").rglob("*.npz"))) == 5 + 1  # and what is known of the template
+    assert Study(out).build().open("shape").sizes["scan"] == 5
+    assert headform("rollback", out).returncode == 2
+    assert Study(out).rollback(ids[2]).id == Study(out).build().id == ids[2]
+
+
+@pytest.mark.parametrize("missing", [True, False])
+def test_a_damaged_build_is_an_error_and_the_next_run_replaces_it(build, blobs, missing):
+    first = build(**blobs)
+    chunk = Path(first.store, "shape", "components", "c", "0", "0", "0")
+    chunk.unlink() if missing else chunk.write_bytes(b"\1\2\3\4" + chunk.read_bytes()[4:])
+    with pytest.raises(StudyError if missing else ValueError, match=r"missing|checksum"):
+        first.open("shape").load()
+    next(path for path in (blobs["out"] / "scans").rglob(f"{first.scans[0]['key']}.npz")).write_bytes(b"PK damaged")
+    second = build(**blobs)
+    assert second.id != first.id and fresh(second) == ["b00"] and np.isfinite(second.open("shape")["components"]).all()
+
+
+def test_a_newer_study_or_a_foreign_folder_is_refused_untouched(build, blobs):
+    out = blobs["out"]
+    out.mkdir()
+    (out / "thesis.docx").write_text("precious")
+    with pytest.raises(InputError, match="not a study"):
+        build(**blobs)
+    (out / "headform.json").write_text('{"format": 99}')
+    for action in (lambda: build(**blobs), Study(out).build, Study(out).prune, Study(out).rollback):
+        with pytest.raises(InputError, match="format 99"):
+            action()
+    assert sorted(path.name for path in out.iterdir()) == ["headform.json", "thesis.docx"]

@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+import trimesh
+from headform.shape import Landmarks, Mesh, ScanError
+from headform.shape.geometry.mesh import faces_within, lengths
+from headform.shape.landmarks.checks import check_labels, put_on_surface
+from headform.shape.landmarks.sets import IBUG_POSITIONS, match_landmarks, other_sides
+from headform.shape.registration.pipeline import register
+from headform.shape.settings import LandmarkSettings, RegistrationSettings
+from headform.shape.simulation import random_pose
+from headform.storage import read_landmarks
+from headform.storage.scans import ScanFile
+from headform.storage.simulated import head_simulator
+from support import DATA, blob, needs_data
+
+POINTS = np.arange(9.0).reshape(3, 3)
+WANTED = Landmarks(POINTS, ("nasion", "alare_r", "alare_l"))
+
+
+def test_the_template_has_what_the_manual_promises(bench):
+    template = bench.template.template
+    assert 10_000 <= len(template.vertices) <= 20_000
+    ears = {f"{name}_{side}" for name in ("tragion", "superaurale", "subaurale") for side in "lr"}
+    assert set(template.landmarks.names) >= set(IBUG_POSITIONS) | ears
+    assert all(template.region(name).sum() > 50 for name in ("face", "cranium", "cheek", "chin", "mouth", "nasolabial"))
+    assert template.corner_uv.shape == (len(template.faces), 3, 2)
+    assert template.corner_uv.min() >= 0 and template.corner_uv.max() <= 1
+
+
+def test_names_match_in_any_order_case_and_subset():
+    points, notes = match_landmarks(Landmarks(POINTS, ("Alare L", "extra", "NASION")), WANTED)
+    np.testing.assert_array_equal(points, [POINTS[2], [np.nan] * 3, POINTS[0]])
+    assert "extra" in notes[0]
+
+
+def test_automatic_labels_match_by_their_number():
+    template = Landmarks(POINTS, ("atlas-1", "atlas-2", "atlas-3"))
+    points, _ = match_landmarks(Landmarks(POINTS[:2], ("mouse7-3", "mouse7-1")), template)
+    np.testing.assert_array_equal(points, [POINTS[1], [np.nan] * 3, POINTS[0]])
+
+
+def test_unnamed_points_match_by_order_only_when_the_counts_agree():
+    np.testing.assert_array_equal(match_landmarks(Landmarks(POINTS), WANTED)[0], POINTS)
+    with pytest.raises(ScanError, match="2 points have no names"):
+        match_landmarks(Landmarks(POINTS[:2]), WANTED)
+    with pytest.raises(ScanError, match="more than once"):
+        match_landmarks(Landmarks(POINTS, ("nasion", "Nasion", "alare_l")), WANTED)
+
+
+def test_faults_in_a_landmark_file_are_named(bench):
+    template, landmarks = bench.template, bench.template.template.landmarks
+    points, twins = landmarks.points, other_sides(landmarks.labels)
+    with pytest.raises(ScanError, match=r'negated.*landmarks.frame = "RAS"'):
+        put_on_surface(points * [-1, -1, 1], template.surface, template.size, "LPS")
+    np.testing.assert_array_equal(
+        put_on_surface(points * [-1, -1, 1], template.surface, template.size, "RAS")[0], points
+    )
+    np.testing.assert_allclose(put_on_surface(points / 1000, template.surface, template.size, "LPS")[0], points)
+    with pytest.raises(ScanError, match="another mesh"):
+        put_on_surface(points + 400, template.surface, template.size, "LPS")
+    with pytest.raises(ScanError, match="left and right"):
+        check_labels(points[twins], landmarks)
+    with pytest.raises(ScanError, match="swapped for cheilion_r, cheilion_l"):
+        check_labels(
+            np.where(np.char.startswith(landmarks.labels, "cheilion")[:, None], points[twins], points), landmarks
+        )
+    with pytest.raises(ScanError, match=r"not arranged|left and right"):
+        check_labels(np.random.default_rng(0).permutation(points), landmarks)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_face_and_its_ears_are_found_in_any_pose_and_unit(bench, seed):
+    random, unit = np.random.default_rng(seed), (1, 1e-3)[seed % 2]
+    truth = random_pose(random)(head_simulator().head(10 + 20 * seed, "fm"[seed % 2], random)) * unit
+    guides = bench.landmarker.place(Mesh(truth, bench.template.faces), None).guides
+    errors = lengths(guides.location.on(truth) - guides.points) / unit
+    on_ear = np.abs(guides.location.on(bench.template.vertices)[:, 0]) > 64
+    assert errors[~on_ear].mean() < 5
+    assert on_ear.sum() >= 6 and errors[on_ear].mean() < 5
+
+
+def test_no_ear_is_placed_where_there_is_none(bench):
+    template = bench.template.template
+    kept = template.vertices[:, 2] > -25
+    guides = bench.landmarker.place(Mesh(template.vertices[kept], faces_within(template.faces, kept)), None).guides
+    assert guides.points[:, 2].min() > -25
+
+
+def test_a_small_face_on_a_large_body_is_found(bench):
+    template, body = bench.template.template, trimesh.creation.icosphere(4)
+    vertices = np.vstack([template.vertices, body.vertices * [230, 200, 120] + [0, -320, -60]])
+    pose = random_pose(np.random.default_rng(1))
+    placement = bench.landmarker.place(
+        Mesh(pose(vertices), np.vstack([template.faces, body.faces + len(template.vertices)])), None
+    )
+    assert lengths(placement.pose(template.vertices) - pose(template.vertices)).mean() < 3
+
+
+def test_a_mesh_that_is_no_head_is_refused(bench):
+    with pytest.raises(ScanError, match="no face was found"):
+        bench.landmarker.place(blob(4), None)
+
+
+def test_a_landmark_file_overrides_detection(bench):
+    given = bench.template.template.landmarks.points + 3
+    placement = bench.landmarker.place(bench.landmarker.mesh, given)
+    assert placement.source == "file"
+    np.testing.assert_array_equal(placement.guides.points, given)
+
+
+@needs_data
+def test_a_real_textured_scan_is_registered_close_to_its_clicked_landmarks(bench):
+    folder = DATA / "faces" / "textured_face"
+    _, target, source, _ = bench.target(ScanFile("james", folder / "james.obj", None, folder), LandmarkSettings(), True)
+    result = register(bench.template, target, RegistrationSettings())
+    clicked = match_landmarks(read_landmarks(folder / "james.ljson"), bench.template.template.landmarks)[0]
+    assert source == "face" and np.nanmean(lengths(result.landmarks - clicked)) < 4
+    assert result.observed[bench.template.template.region("cranium")].mean() < 0.2  # hair is not skin

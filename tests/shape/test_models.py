@@ -1,0 +1,146 @@
+import array_api_strict
+import numpy as np
+import pytest
+from headform.shape.devices import on_host
+from headform.shape.evaluation import leave_one_out, measures
+from headform.shape.models import pca
+from headform.shape.models.gaps import GapFiller
+from headform.shape.models.procrustes import align
+from headform.shape.screening import CRITERIA, compare_shapes, unit_factors
+from headform.shape.settings import AlignmentSettings
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial import procrustes
+from support import DATA, blob, needs_data, variations
+
+
+def decomposed(rows):
+    centred = rows - rows.mean(0)
+    values, vectors = pca.decompose(pca.gram(centred))
+    return values, vectors * np.sqrt(values), pca.components(centred, vectors, values)
+
+
+def refitted(rows, subject, count):
+    others = np.delete(rows, subject, axis=0)
+    _, singular, basis = np.linalg.svd(others - others.mean(0), full_matrices=False)
+    basis, left = basis[singular > 1e-9 * singular[0]][:count], rows[subject] - others.mean(0)
+    return left - left @ basis.T @ basis
+
+
+def assert_matches_refits(rows, counts):
+    values, scores, basis = decomposed(rows)
+    expected = [[refitted(rows, subject, count) for subject in range(len(rows))] for count in counts]
+    np.testing.assert_allclose(
+        leave_one_out.residuals(scores, values, len(rows), counts) @ basis, expected, atol=1e-6 * np.abs(rows).max()
+    )
+
+
+@given(st.integers(0, 10**6), st.integers(3, 14), st.integers(2, 20), st.floats(0.5, 1))
+def test_leave_one_out_equals_refitting(seed, subjects, columns, decay):
+    rows = np.random.default_rng(seed).normal(size=(subjects, columns)) * decay ** np.arange(columns)
+    assert_matches_refits(rows, list(range(1, min(subjects - 1, columns) + 1)))
+
+
+def test_leave_one_out_handles_copies_zero_scores_and_ties():
+    rows = np.random.default_rng(0).normal(size=(7, 12))
+    assert_matches_refits(np.vstack([rows, rows[:2], np.vstack([rows, rows[:2]]).mean(0)]), [1, 3, 5, 6])
+    cross = np.vstack([np.diag([5.0, 3, 3, 1]), -np.diag([5.0, 3, 3, 1])])
+    assert_matches_refits(cross, [1, 3, 4])
+
+
+def test_the_left_out_mahalanobis_distance_equals_refitting():
+    rows = np.random.default_rng(1).normal(size=(12, 4))
+    values, scores, _ = decomposed(rows)
+    for subject, distance in enumerate(leave_one_out.mahalanobis(scores, values, 12, floor=0.5)):
+        others = np.delete(rows, subject, axis=0)
+        left = rows[subject] - others.mean(0)
+        assert distance**2 == pytest.approx(left @ np.linalg.solve(np.cov(others.T) + 0.05 * np.eye(4), left))
+
+
+@given(st.integers(0, 10**6))
+def test_component_signs_do_not_depend_on_the_order_of_the_scans(seed):
+    random = np.random.default_rng(seed)
+    rows = random.normal(size=(8, 20))
+    np.testing.assert_allclose(decomposed(rows)[2], decomposed(random.permutation(rows))[2], atol=1e-7)
+
+
+def strict(array):
+    return array_api_strict.asarray(array, device=array_api_strict.Device("device1"))
+
+
+def cupy(array):
+    library = pytest.importorskip("cupy", reason="CuPy is not installed")
+    if not library.is_available():
+        pytest.skip("there is no GPU")
+    return library.asarray(array)
+
+
+@pytest.mark.parametrize("move", [strict, cupy])
+def test_dense_work_gives_the_same_on_another_device(move):
+    random = np.random.default_rng(0)
+    shapes, roots = random.normal(size=(9, 10, 3)).astype("f4"), random.uniform(0.5, 2, 10)
+
+    def everything(put):
+        rows = pca.centre(put(shapes), put(shapes.mean(0, dtype=float)), put(roots))
+        values, vectors = pca.decompose(pca.gram(rows))
+        basis, scores = on_host(pca.components(rows, vectors, values)), vectors * np.sqrt(values)
+        left = leave_one_out.residuals(put(scores), values, 9, [1, 4])
+        draws = put(measures.random_scores(values, range(5), 0))
+        nearest = measures.nearest_subjects(draws, put(scores), put((scores**2).sum(1)), [1, 4])
+        return values, basis, left, nearest, measures.summed_distances(left[1, ...], basis.reshape(-1, 10, 3))
+
+    for theirs, ours in zip(everything(move), everything(np.asarray), strict=True):
+        np.testing.assert_allclose(on_host(theirs), ours, atol=1e-8)
+
+
+@needs_data
+def test_plethodon_variance_shares_match_geomorph():
+    flat = np.load(DATA / "landmark_files" / "plethodon.npy")
+    aligned = align(np.pad(flat, ((0, 0), (0, 0), (0, 1))), AlignmentSettings(scale=True, tangent=True))
+    values = decomposed(aligned.reshape(40, -1))[0]
+    np.testing.assert_allclose(
+        values[:4] / values.sum(), [0.367433295, 0.310233333, 0.0820053761, 0.0451200584], atol=1e-6
+    )
+
+
+def test_procrustes_keeps_or_removes_size_as_asked():
+    shapes = variations(blob(1).vertices, 5) * np.linspace(0.8, 1.2, 5)[:, None, None]
+    sizes = np.sqrt(shapes.var(1).sum(1))
+    np.testing.assert_allclose(np.sqrt(align(shapes).var(1).sum(1)), sizes)
+    np.testing.assert_allclose(np.sqrt(align(shapes, AlignmentSettings(scale=True)).var(1).sum(1)), sizes.mean())
+
+
+def test_two_aligned_shapes_are_as_far_apart_as_scipy_finds():
+    shapes = variations(blob(1).vertices, 2)
+    first, second = align(shapes, AlignmentSettings(scale=True))
+    cosine = (first * second).sum() / (first**2).sum()
+    assert 1 - cosine**2 == pytest.approx(procrustes(*shapes)[2])
+
+
+def test_a_gap_is_filled_from_the_others_and_not_from_its_own_guess():
+    mesh = blob()
+    truth = variations(mesh.vertices, 40, posed=False)
+    observed, shapes = mesh.vertices[:, 2] < 30, truth.copy()
+    shapes[0, ~observed] += 4
+    values, scores, basis = decomposed(shapes.reshape(40, -1))
+    filler = GapFiller(shapes.mean(0), mesh.faces, basis.reshape(39, -1, 3), values, 40)
+    filled = filler.fill(shapes[0], observed, scores[0])
+    np.testing.assert_allclose(filled[observed], truth[0, observed], atol=1e-9)
+    assert np.linalg.norm(filled - truth[0], axis=1)[~observed].mean() < 0.3
+
+
+def test_units_are_recognised_and_an_unknown_one_is_flagged():
+    factors, unknown = unit_factors(np.array([1.0, 0.62, 0.11, 0.00095, 0.025]))
+    assert factors[:4].tolist() == [1, 1, 10, 1000] and unknown.tolist() == [False] * 4 + [True]
+    assert unit_factors(np.array([0.025, 0.026, 0.024]))[0].tolist() == [1, 1, 1]
+
+
+def test_screening_flags_an_outlier_and_a_copy_but_no_fixed_share():
+    shapes = variations(blob(2).vertices, 30)
+    everywhere = np.ones(shapes.shape[:2], bool)
+    assert CRITERIA["mahalanobis"].scores(compare_shapes(shapes, everywhere, False)[0], 1).max() < 5
+    shapes[3, :20] += 25
+    shapes[9] = shapes[4][:, [1, 2, 0]] + 50
+    distances, original = compare_shapes(shapes, everywhere, False)
+    assert np.flatnonzero(CRITERIA["mahalanobis"].scores(distances, 1) > 5).tolist() == [3]
+    assert np.flatnonzero(original != np.arange(30)).tolist() == [9] and original[9] == 4

@@ -1,0 +1,100 @@
+"""The distributed stages against dense NumPy, under different chunkings."""
+
+import numpy as np
+import pytest
+from headform.shape import StudyError
+from headform.shape.evaluation.measures import random_scores
+from headform.shape.models.procrustes import align
+from headform.shape.models.weights import weight_matrix
+from headform.shape.settings import AlignmentSettings, EvaluationSettings
+from headform.storage.arrays import create_tensor, tensor_chunks
+from headform.tasks import pca
+from headform.tasks.align import procrustes
+from headform.tasks.evaluate import evaluate
+from scipy import linalg
+from support import blob, variations
+
+MESH = blob(2)
+SHAPES = variations(MESH.vertices, 13, posed=False).astype("f4")
+CHUNKINGS = [((13, 162, 3), 2500), ((2, 50, 3), 5)]
+
+
+def stored(folder, shapes, chunks):
+    tensor = create_tensor(str(folder / "data"), shapes.shape, chunks)
+    tensor.write(shapes)
+    return tensor
+
+
+def dense_model(shapes, weights):
+    """Variances, and components that are orthonormal under the weights, by a plain SVD."""
+    root = np.kron(linalg.cholesky(weights.toarray()), np.eye(3))
+    rows = shapes.reshape(len(shapes), -1).astype(float)
+    _, singular, right = np.linalg.svd((rows - rows.mean(0)) @ root.T, full_matrices=False)
+    return singular[:-1] ** 2 / (len(shapes) - 1), np.linalg.solve(root, right[:-1].T).T, root
+
+
+@pytest.mark.parametrize(("chunks", "tile"), CHUNKINGS)
+@pytest.mark.parametrize("weighting", ["none", "area", "mass"])
+def test_pca_and_evaluation_match_brute_force(cluster, tmp_path, monkeypatch, weighting, chunks, tile):
+    monkeypatch.setattr(pca, "TILE_SCANS", tile)
+    data, weights = stored(tmp_path, SHAPES, chunks), weight_matrix(MESH.vertices, MESH.faces, weighting)
+    decomposition = pca.decompose(cluster, data, weights, 6, str(tmp_path))
+    out = create_tensor(str(tmp_path / "components"), (6, 162, 3), (4, *chunks[1:]))
+    mean = pca.write_components(cluster, data, decomposition, out)
+    variance, components, root = dense_model(SHAPES, weights)
+    ours = out.read().reshape(6, -1)
+    np.testing.assert_allclose(mean, SHAPES.mean(0, dtype=float), atol=1e-10)
+    np.testing.assert_allclose(decomposition.values / 12, variance, rtol=1e-6)
+    np.testing.assert_allclose(np.abs(ours), np.abs(components[:6]), atol=1e-6)
+
+    curves, _ = evaluate(cluster, data, decomposition, EvaluationSettings(samples=20), str(tmp_path))
+    np.testing.assert_allclose(curves["compactness"], np.cumsum(variance)[:6] / variance.sum(), rtol=1e-6)
+    rows, errors, rms = SHAPES.reshape(13, -1).astype(float), np.zeros((13, 6)), np.zeros((13, 6))
+    for subject in range(13):
+        basis = dense_model(np.delete(SHAPES, subject, 0), weights)[1]
+        left = rows[subject] - np.delete(rows, subject, 0).mean(0)
+        for count in range(1, 7):
+            residual = left - (basis[:count] @ root.T @ root @ left) @ basis[:count]
+            errors[subject, count - 1] = np.linalg.norm(residual.reshape(-1, 3), axis=1).mean()
+            rms[subject, count - 1] = np.linalg.norm(root @ residual) / np.sqrt(162)
+    np.testing.assert_allclose(curves["scan_generalization"], errors, rtol=1e-5)
+    np.testing.assert_allclose(curves["generalization_rms"], rms.mean(0), rtol=1e-5)
+
+    gaps = (mean.ravel() + random_scores(variance[:6], range(20), 0)[:, :4] @ ours[:4])[:, None] - rows
+    nearest = gaps[np.arange(20), np.linalg.norm(gaps @ root.T, axis=2).argmin(1)]
+    assert curves["specificity"][3] == pytest.approx(
+        np.linalg.norm(nearest.reshape(20, -1, 3), axis=2).mean(), rel=1e-5
+    )
+
+
+def test_sampling_vertices_leaves_the_rms_exact(cluster, tmp_path):
+    data = stored(tmp_path, SHAPES, (4, 60, 3))
+    decomposition = pca.decompose(cluster, data, None, 3, str(tmp_path))
+    whole, _ = evaluate(cluster, data, decomposition, EvaluationSettings(), str(tmp_path / "whole"))
+    part, measured = evaluate(cluster, data, decomposition, EvaluationSettings(vertices=80), str(tmp_path / "part"))
+    assert measured == 80
+    np.testing.assert_array_equal(part["generalization_rms"], whole["generalization_rms"])
+    np.testing.assert_allclose(part["generalization"], whole["generalization"], rtol=0.1)
+
+
+@pytest.mark.parametrize("chunks", [chunks for chunks, _ in CHUNKINGS])
+def test_blockwise_procrustes_equals_the_one_in_memory(cluster, tmp_path, chunks):
+    shapes, settings = variations(MESH.vertices, 13).astype("f4"), AlignmentSettings(scale=True, tangent=True)
+    out = create_tensor(str(tmp_path / "out"), shapes.shape, chunks)
+    procrustes(cluster, stored(tmp_path, shapes, chunks), shapes[0].astype(float), settings, None, out)
+    np.testing.assert_allclose(out.read(), align(shapes, settings), atol=1e-4)
+
+
+@pytest.mark.parametrize(("damage", "message"), [(None, "missing"), (b"\1\2\3\4", "corrupt")])
+def test_a_missing_or_corrupt_chunk_is_an_error_and_never_zeros(cluster, tmp_path, damage, message):
+    data, chunk = stored(tmp_path, SHAPES, (4, 60, 3)), tmp_path / "data" / "c" / "1" / "1" / "0"
+    chunk.write_bytes(damage + chunk.read_bytes()[4:]) if damage else chunk.unlink()
+    with pytest.raises(StudyError, match=message):
+        pca.decompose(cluster, data, None, 3, str(tmp_path))
+
+
+@pytest.mark.parametrize("scans", [3, 1000, 40_000])
+@pytest.mark.parametrize("vertices", [12, 53_000, 2_000_000])
+def test_what_a_task_reads_is_bounded_whatever_the_size(scans, vertices):
+    rows, columns, _ = tensor_chunks(scans, vertices)
+    assert 12 * rows * vertices <= 32e6 and 12 * min(scans, pca.TILE_SCANS) * columns <= 64e6
