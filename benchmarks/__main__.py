@@ -13,6 +13,10 @@ BENCHMARKS = {
     "methods": (True, False),
     "unattended": (True, False),
     "models": (False, False),
+    "expression": (True, False),
+    "using": (True, False),
+    "texture": (True, False),
+    "memory": (False, True),
     "scale": (False, True),
 }
 

@@ -61,6 +61,7 @@ class MemoryLog:
 
     def __enter__(self) -> "MemoryLog":
         self.samples: list[tuple[float, int]] = []
+        self.largest = 0.0  # the most gigabytes in any one process
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._sample)
         self._thread.start()
@@ -69,8 +70,9 @@ class MemoryLog:
     def _sample(self) -> None:
         while not self._done.wait(0.1):
             with suppress(psutil.Error):
-                children = psutil.Process().children(recursive=True)
-                self.samples.append((time.time(), sum(child.memory_info().rss for child in children)))
+                used = [child.memory_info().rss for child in psutil.Process().children(recursive=True)]
+                self.samples.append((time.time(), sum(used)))
+                self.largest = max(self.largest, max(used, default=0) / 1e9)
 
     def __exit__(self, *_: object) -> None:
         self._done.set()

@@ -3,12 +3,13 @@
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 import trimesh
 from headform.shape import Mesh
+from headform.shape.geometry.rendering import spread_views
 from headform.shape.simulation import random_pose
 from headform.storage import Study, write_mesh
 
@@ -21,57 +22,53 @@ CASES = (
 )  # fmt: skip
 
 
-def write_cohort(folder: Path, scans: int, vertices: int) -> None:
-    """A head-sized ellipsoid as the template, and posed variations of it as a .npy file."""
-    index = np.arange(vertices) + 0.5
-    height, angle = 1 - 2 * index / vertices, np.pi * (3 - np.sqrt(5)) * index
-    points = np.c_[np.sqrt(1 - height**2)[:, None] * np.c_[np.cos(angle), np.sin(angle)], height]
-    hull = trimesh.convex.convex_hull(points)
-    template, random = Mesh(hull.vertices * [80, 115, 100], hull.faces), np.random.default_rng(0)
-    write_mesh(folder / "template.ply", template)
+def write_template(folder: Path, vertices: int) -> np.ndarray:
+    """A head-sized ellipsoid, as template.ply. Returns its vertices."""
+    hull = trimesh.convex.convex_hull(spread_views(vertices)[:, 2])
+    write_mesh(folder / "template.ply", Mesh(hull.vertices * [80, 115, 100], hull.faces))
+    return hull.vertices * [80, 115, 100]
+
+
+def write_array(folder: Path, shape: tuple[int, ...], blocks: Iterable[np.ndarray]) -> None:
+    """Blocks of shapes, each in a random pose, as scans.npy."""
+    random = np.random.default_rng(0)
     with (folder / "scans.npy").open("wb") as file:
-        np.lib.format.write_array_header_1_0(
-            file, {"descr": "<f4", "fortran_order": False, "shape": (scans, vertices, 3)}
-        )
-        for block in smooth_shapes(template.vertices, scans):
-            np.array([random_pose(random)(shape) for shape in block], "f4").tofile(file)
+        np.lib.format.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": shape})
+        for block in blocks:
+            np.array([random_pose(random)(one) for one in block], "f4").tofile(file)
 
 
-def measure(folder: Path, scans: int, vertices: int, workers: int) -> Row:
+def build_from_array(folder: Path, title: str, *flags: str) -> Row:
+    """Run the command on scans.npy, and give each stage's seconds and the peak gigabytes of all its processes."""
+    shutil.rmtree(folder / "study", ignore_errors=True)
     command = [
+        Path(sys.executable).with_name("headform"),
         "build",
         "scans.npy",
         "--registered",
         "--template",
         "template.ply",
-        "--out",
-        "study",
-        "--workers",
-        str(workers),
     ]
     with MemoryLog() as memory:
-        program = Path(sys.executable).with_name("headform")
         _, seconds = timed(
-            subprocess.run, [program, *command, "--quiet"], cwd=folder, check=True, stdout=subprocess.DEVNULL
+            subprocess.run,
+            [*command, "--out", "study", "--quiet", *flags],
+            cwd=folder,
+            check=True,
+            stdout=subprocess.DEVNULL,
         )
     stages = Study(folder / "study").build().record["stages"]
-    shutil.rmtree(folder / "study")
     each = "; ".join(
         f"{name} {stage['seconds']:.0f} s {memory.peak(stage['started'], stage['seconds']):.1f} GB"
         for name, stage in stages.items()
     )
-    return Row(
-        f"{scans:,} x {vertices:,} on {workers}",
-        f"{seconds:.0f} s, {memory.peak():.1f} GB",
-        each,
-        "6 GB",
-        memory.peak() < 6,
-    )
+    return Row(title, f"{seconds:.0f} s, {memory.peak():.1f} GB", each, "6 GB", memory.peak() < 6)
 
 
 def run(folder: Path) -> Iterator[Row]:
     written = None
     for scans, vertices, workers in CASES:
         if written != (scans, vertices):
-            write_cohort(folder, *(written := (scans, vertices)))
-        yield measure(folder, scans, vertices, workers)
+            written = scans, vertices
+            write_array(folder, (scans, vertices, 3), smooth_shapes(write_template(folder, vertices), scans))
+        yield build_from_array(folder, f"{scans:,} x {vertices:,} on {workers}", "--workers", str(workers))

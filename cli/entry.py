@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from ..shape.errors import HeadformError, InputError
-from . import building, studies
+from . import building, studies, using
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -19,7 +19,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="store_true", help="print the version")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for module in (building, studies):
+    for module in (building, studies, using):
         module.add_commands(commands)
     return parser
 

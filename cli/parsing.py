@@ -8,10 +8,10 @@ from typing import Any
 def add_command(commands: Any, run: Callable[[argparse.Namespace], None], example: str) -> argparse.ArgumentParser:
     """A command named after its function and described by its docstring."""
     parser = commands.add_parser(
-        run.__name__,
+        run.__name__.rstrip("_"),
         help=run.__doc__,
         description=run.__doc__,
-        epilog=f"example:\n  headform {run.__name__} {example}",
+        epilog=f"example:\n  headform {run.__name__.rstrip('_')} {example}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )

@@ -38,7 +38,7 @@ def status(options: Namespace) -> None:
     study = Study(options.study)
     build = study.build(options.build)
     if build.state != "failed":
-        build.verify("shape", "evaluation")
+        build.verify("shape")
     if options.json:
         print(json.dumps({"store": build.store, "report": build.report, **build.record}, indent=1))
     else:

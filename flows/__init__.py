@@ -1,4 +1,4 @@
-"""Builds and schedules, on Prefect. Names load on first use."""
+"""Every command as a Python call. Names load on first use."""
 
 from typing import TYPE_CHECKING
 
@@ -8,7 +8,24 @@ if TYPE_CHECKING:
     from .building import build
     from .demonstration import demo
     from .serving import serve
+    from .using.assessing import assess
+    from .using.exporting import export
+    from .using.expressions import neutralize, transfer, volume
+    from .using.fitting import complete, fit, fit_folder, predict
+    from .using.importing import import_model
+    from .using.sampling import sample
 
 __getattr__, __dir__, __all__ = lazy_loader.attach(
-    __name__, submod_attrs={"building": ["build"], "demonstration": ["demo"], "serving": ["serve"]}
+    __name__,
+    submod_attrs={
+        "building": ["build"],
+        "demonstration": ["demo"],
+        "serving": ["serve"],
+        "using.assessing": ["assess"],
+        "using.exporting": ["export"],
+        "using.expressions": ["neutralize", "transfer", "volume"],
+        "using.fitting": ["complete", "fit", "fit_folder", "predict"],
+        "using.importing": ["import_model"],
+        "using.sampling": ["sample"],
+    },
 )

@@ -3,16 +3,41 @@
 import os
 from pathlib import Path
 
-from ..storage.simulated import simulate_cohort
 from ..storage.study import Build
 from .building import build
 from .display import Display
 
-_SUBJECTS = 30
+_SUBJECTS, _WITH_EXPRESSIONS = 18, 6
+_RECIPE = """\
+scans = "scans"
+metadata = "metadata.csv"
+
+[registration]
+kernel = "geodesic"
+
+[submodels.face]
+region = "face"
+scale = true
+
+[covariates]
+compare = ["sex"]
+adjust = ["age"]
+embed = true
+"""
 
 
 def demo(out: str | os.PathLike[str] = "demo-study") -> Build:
-    """Simulate raw scans in a folder beside out, and build a study of them."""
+    """Simulate raw, textured scans in a folder beside out, with a recipe, and build a study of them."""
     folder = Path(f"{Path(out).absolute()}-scans")
     Display(quiet=False).say(f"Simulating scans of {_SUBJECTS} people in {folder}")
-    return build(simulate_cohort(folder, _SUBJECTS), out, metadata=folder / "metadata.csv")
+    from ..storage.simulated import simulate_cohort
+
+    simulate_cohort(
+        folder,
+        _SUBJECTS,
+        expressions=("neutral", "smile", "mouth_open"),
+        expressive=_WITH_EXPRESSIONS,
+        textured=True,
+    )
+    (folder / "recipe.toml").write_text(_RECIPE)
+    return build(out=out, recipe=folder / "recipe.toml")

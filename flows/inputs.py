@@ -5,11 +5,13 @@ from pathlib import Path
 
 from ..shape.errors import InputError
 from ..shape.registration.template import Template
+from ..shape.statistics.filters import column_of, select
 from ..storage.metadata import Metadata, read_metadata
 from ..storage.scans import ScanFile, find_scans
 from ..storage.stacks import Stack, is_stack
+from ..storage.study import MODEL_GROUPS
 from ..storage.templates import read_template
-from ..tasks.limits import check_forced_names, check_scan_count
+from ..tasks.limits import FEWEST_SCANS, check_forced_names, check_scan_count
 from .recipe import Recipe
 
 
@@ -25,6 +27,36 @@ class Inputs:
     notes: list[str]
 
 
+def _check_columns(recipe: Recipe, metadata: Metadata) -> list[str]:
+    """Raise for a column or filter that cannot work, and return notes on missing values."""
+    columns, covariates, notes = metadata.columns, recipe.covariates, []
+    needed = [*(covariates.regress or ()), *covariates.compare, *covariates.adjust, *(recipe.multilinear.factors or ())]
+    for name in needed + ["subject", "expression"] * recipe.expression.neutralize:
+        column_of(columns, name)
+    for name in recipe.pls:
+        if column_of(columns, name).dtype.kind != "f":
+            raise InputError(
+                f"pls.{name}: the column is text, and a score must be a number. Code its grades as 0, 1, 2."
+            )
+    for name, settings in recipe.submodels.items():
+        if name in MODEL_GROUPS:
+            raise InputError(f"submodels.{name}: headform has a model of that name. Choose another.")
+        if settings.filter:
+            chosen, unknown = select(settings.filter, columns)
+            if chosen.sum() < FEWEST_SCANS:
+                raise InputError(
+                    f"submodels.{name}: the filter {settings.filter!r} selects {chosen.sum() or 'none'} of the "
+                    f"scans, and a "
+                    f"model needs {FEWEST_SCANS}. Widen it."
+                )
+            notes += (
+                [f"{unknown.sum()} scans lack a value for the filter of {name!r}, and are not in it"]
+                if unknown.any()
+                else []
+            )
+    return notes
+
+
 def read_inputs(recipe: Recipe) -> Inputs:
     """Raises InputError for anything that would stop the whole build."""
     landmark_folder = Path(recipe.landmarks.folder) if recipe.landmarks.folder else None
@@ -38,9 +70,17 @@ def read_inputs(recipe: Recipe) -> Inputs:
         skipped = tuple(Path(path) for path in (recipe.template, recipe.out) if path and path != recipe.scans)
         scans = find_scans(Path(recipe.scans), landmark_folder, skipped)
     template = read_template(recipe.template, landmark_folder)
-    if recipe.model.region:
-        template.region(recipe.model.region)
+    sections = recipe.model, *recipe.submodels.values(), *recipe.pls.values()
+    for name in filter(None, [recipe.expression.stable, *(section.region for section in sections)]):
+        template.region(name)
     names = stack.names(len(template.vertices)) if stack else [scan.name for scan in scans]
     check_scan_count(recipe.scans, len(names))
     metadata = read_metadata(Path(recipe.metadata) if recipe.metadata else None, names, recipe.metadata_encoding)
-    return Inputs(names, scans, stack, template, metadata, metadata.notes + check_forced_names(recipe.screening, names))
+    return Inputs(
+        names,
+        scans,
+        stack,
+        template,
+        metadata,
+        metadata.notes + check_forced_names(recipe.screening, names) + _check_columns(recipe, metadata),
+    )

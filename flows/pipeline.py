@@ -40,9 +40,26 @@ def _pipeline(run: Run) -> Build:
         publish_artifacts(current, run.report_url)
         return current
     registered = stages.screen(run, job)
-    aligned, names = stages.align(run, registered)
-    decomposition = stages.model(run, aligned, names)
-    stages.evaluate(run, aligned, names, decomposition)
+    everyone, neutral = stages.align(run, registered)
+    decomposition = stages.model(run, neutral)
+    stages.evaluate(run, neutral, decomposition)
+
+    recipe = run.recipe
+    has_expressions = everyone.expressions is not None and len(everyone.expressions.grid.columns) > 1
+    if has_expressions or recipe.multilinear.factors:
+        embedding = stages.span(run, everyone)
+        if has_expressions:
+            stages.expression(run, everyone, embedding)
+        stages.multilinear(run, everyone, embedding)
+    if recipe.expression.neutralize and "expression" in run.draft.record:
+        stages.neutralize(run, registered, everyone)
+    members = stages.submodels(run, registered, neutral) if recipe.submodels else {}
+    if recipe.texture.enabled and any(record.coloured for record in run.records):
+        stages.texture(run, job, everyone, neutral, members)
+    if neutral.columns or recipe.covariates.embed:
+        stages.covariates(run, neutral, decomposition)
+    if recipe.pls:
+        stages.pls(run, neutral)
     return stages.publish(run, stages.report(run))
 
 

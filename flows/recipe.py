@@ -6,19 +6,25 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Annotated, Any, get_args
 
 from pydantic import Field, ValidationError, field_validator
 
 from ..shape.errors import InputError, suggest
 from ..shape.settings import (
     AlignmentSettings,
+    CovariateSettings,
     EvaluationSettings,
+    ExpressionSettings,
     LandmarkSettings,
     ModelSettings,
+    MultilinearSettings,
+    PLSSettings,
     RegistrationSettings,
     ScreeningSettings,
     Settings,
+    SubmodelSettings,
+    TextureSettings,
 )
 from ..storage import files
 from ..storage.text import read_text
@@ -40,6 +46,12 @@ class Gate(Settings):
     max_generalization_increase: float | None = Field(default=None, ge=0)
 
 
+class Report(Settings):
+    """Without individuals, the report has no picture or name of any one person."""
+
+    individuals: bool = True
+
+
 class Recipe(Settings):
     """Every setting of a build. docs/recipe.md describes each."""
 
@@ -55,6 +67,15 @@ class Recipe(Settings):
     alignment: AlignmentSettings = AlignmentSettings()
     model: ModelSettings = ModelSettings()
     evaluation: EvaluationSettings = EvaluationSettings()
+    expression: ExpressionSettings = ExpressionSettings()
+    multilinear: MultilinearSettings = MultilinearSettings()
+    submodels: dict[Annotated[str, Field(pattern=r"^[A-Za-z0-9][\w-]*$")], SubmodelSettings] = Field(
+        default_factory=dict
+    )
+    covariates: CovariateSettings = CovariateSettings()
+    pls: dict[str, PLSSettings] = Field(default_factory=dict)
+    texture: TextureSettings = TextureSettings()
+    report: Report = Report()
     gate: Gate = Gate()
     cluster: ClusterSettings = ClusterSettings()
 
@@ -69,7 +90,7 @@ class Recipe(Settings):
     def science(self) -> dict[str, Any]:
         """The settings on which the results depend, by dotted key."""
         flat = _flatten(self.model_dump(mode="json", exclude={"gate", "cluster", "metadata_encoding"}))
-        return {key: value for key, value in flat.items() if key not in _PATHS}
+        return {key: value for key, value in flat.items() if key not in _PATHS and value != {}}
 
 
 def _flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -101,7 +122,7 @@ def _known_keys(settings: type[Settings] = Recipe, prefix: str = "") -> list[str
         keys.append(prefix + name)
         for kind in (field.annotation, *get_args(field.annotation)):
             if isinstance(kind, type) and issubclass(kind, Settings):
-                keys += _known_keys(kind, f"{prefix}{name}.")
+                keys += _known_keys(kind, f"{prefix}{name}." if kind is field.annotation else f"{prefix}{name}.NAME.")
     return keys
 
 

@@ -49,7 +49,8 @@ class Run:
         }
         if draft.study.published_id:
             try:
-                self.previous = draft.study.build()
+                published = draft.study.build()
+                self.previous = None if "imported" in published.record else published
             except HeadformError as error:
                 draft.record["notes"].append(f"the published build could not be read: {error}")
 

@@ -1,7 +1,8 @@
 """The one way to add a stage: a Prefect task that submits Dask work, with a progress bar and a timing."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -9,6 +10,7 @@ from prefect import get_run_logger, task
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.cache_policies import NO_CACHE
 
+from ..shape.errors import InputError
 from .run import Run
 
 Arguments = ParamSpec("Arguments")
@@ -83,3 +85,19 @@ def announce(run: Run, message: str, *, warning: bool = False) -> None:
     """Say something in the terminal and in the run's log."""
     run.display.say(f"note: {message}" if warning else message)
     (get_run_logger().warning if warning else get_run_logger().info)("%s", message)
+
+
+def note(run: Run, *messages: str) -> None:
+    """Announce things that the report must say too."""
+    for message in messages:
+        run.draft.record["notes"].append(message)
+        announce(run, message, warning=True)
+
+
+@contextmanager
+def optional(run: Run, what: str) -> Iterator[None]:
+    """Go on without a part of the build that these scans cannot support, and say why."""
+    try:
+        yield
+    except InputError as error:
+        note(run, f"{what} was left out. {error}")

@@ -1,48 +1,83 @@
 """Assemble the HTML report from a sealed build, whether it succeeded or not."""
 
-from importlib.resources import files
+from collections import Counter
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from ..storage.study import Build
+from ..storage.templates import stored_template
 from . import figures, wording
+from .methods import methods
+from .pages import render
+from .tables import scan_rows, score_data
+from .viewer import viewer_data
 
-_MODES_SHOWN = 5
+_MODES_PICTURED, _DEVIATIONS = 3, 3
 
 
-def _source(name: str) -> str:
-    return files("headform.report").joinpath("page", name).read_text(encoding="utf-8")
-
-
-def _model_figures(build: Build) -> dict[str, Any]:
-    shape, curves = build.open("shape"), build.record["evaluation"]
-    mean, faces, view = (
-        shape["mean"].values,
-        shape["faces"].values,
-        np.array(build.record["template"]["view"]),
-    )
-    modes = []
-    for component, variance in zip(shape["components"][:_MODES_SHOWN].values, shape["variance"].values, strict=False):
-        picture, limit = figures.mode_picture(mean, faces, component * np.sqrt(variance), view)
-        modes.append({"picture": picture, "limit": limit, "share": variance / float(shape["spectrum"].sum())})
+def _curves(record: dict[str, Any], kind: str, unit: str) -> dict[str, str]:
+    """The three curves of the shape or texture model, with its sub-models overlaid."""
+    models = {"all scans": record} | record.get("submodels", {})
+    parts = {name: model if kind == "shape" else model.get(kind) for name, model in models.items()}
+    evaluations = {name: part["evaluation"] for name, part in parts.items() if part}
     return {
-        "modes": modes,
-        "compactness": figures.curve(curves["k"], 100 * np.array(curves["compactness"]), "Variance explained (%)"),
-        "generalization": figures.curve(curves["k"], curves["generalization"], "Left-out error (mm)"),
-        "specificity": figures.curve(curves["k"], curves["specificity"], "Distance to nearest scan (mm)"),
+        "compactness": figures.curves(evaluations, "compactness", "Variance explained (%)", 100),
+        "generalization": figures.curves(evaluations, "generalization", f"Left-out error ({unit})"),
+        "specificity": figures.curves(evaluations, "specificity", f"To the nearest scan ({unit})"),
     }
+
+
+def _pictures(build: Build) -> dict[str, Any]:
+    record, shape = build.record, build.open("shape")
+    mean, faces, view = shape["mean"].values, shape["faces"].values, np.array(record["template"]["view"])
+    pictures: dict[str, Any] = {"modes": [], "differences": {}, "pls": {}}
+    for component, variance in zip(
+        shape["components"][:_MODES_PICTURED].values, shape["variance"].values, strict=False
+    ):
+        picture = figures.deformation(mean, faces, _DEVIATIONS * np.sqrt(variance) * component, view)
+        pictures["modes"].append(picture | {"share": variance / float(shape["spectrum"].sum())})
+    for name in record.get("differences", {}):
+        group = build.open(f"differences/{name}")
+        limit, effect = figures.colour_limit(group["effect"].values), group["effect"].values
+        pictures["differences"][name] = {
+            "limit": limit,
+            "effect": figures.surface_map(mean, faces, effect, limit, view),
+            "significant": figures.surface_map(mean, faces, effect * (group["p_value"].values <= 0.05), limit, view),
+        }
+    for name in record.get("pls", {}):
+        group, field = build.open(f"pls/{name}"), np.zeros_like(mean)
+        points = 2 * float(group["actual"].std())
+        field[np.isin(shape["vertex"], group["vertex"])] = points * group["deformation"].values
+        chart = figures.predictions(group["actual"].values, group["predicted"].values)
+        pictures["pls"][name] = figures.deformation(mean, faces, field, view) | {"points": points, "chart": chart}
+    return pictures
 
 
 def render_report(build: Build) -> str:
     """One page that needs no network and no server."""
-    environment = Environment(loader=FunctionLoader(_source), autoescape=True, undefined=StrictUndefined)
-    order = {"failed": 0, "rejected": 1, "accepted": 2}
-    return environment.get_template("report.html").render(
+    record, individuals = build.record, build.record["recipe"]["report"]["individuals"]
+    template = None if build.state == "failed" else stored_template(build.store)
+    evaluated = template is not None and "evaluation" in record
+    return render(
+        "report.html",
         build=build,
-        record=build.record,
-        wording=wording,
-        figures=None if build.state == "failed" else _model_figures(build),
-        scans=sorted(build.scans, key=lambda scan: (order[scan["status"]], -scan["badness"], scan["scan"])),
+        record=record,
+        individuals=individuals,
+        counts=Counter(scan["status"] for scan in build.scans),
+        causes=wording.causes(build.scans),
+        sentences=wording.model_sentences(record) if template else [],
+        changes=wording.change_sentences(record, individuals),
+        pictures=_pictures(build) if template else None,
+        curves={
+            kind: _curves(record, kind, unit)
+            for kind, unit in (("shape", "mm"), ("texture", "levels"))
+            if evaluated and (kind == "shape" or kind in record)
+        },
+        methods=methods(record) if evaluated else None,
+        data={
+            "models": viewer_data(build, template, individuals) if template else [],
+            "scores": score_data(build, individuals) if evaluated else None,
+            "scans": scan_rows(build, template) if individuals else [],
+        },
     )

@@ -2,52 +2,132 @@
 
 import base64
 import io
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
+from matplotlib.patches import Ellipse
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from ..shape.geometry.mesh import dot, vertex_normals
 from ..shape.geometry.rendering import Camera, look
+from ..shape.texture.images import to_bytes
 from ..shape.types import Array, Faces, Points
 
-_SIDE_VIEW = np.array([[0.0, 0, -1], [0, 1, 0], [1, 0, 0]])
-_PIXELS = 190
-DEVIATIONS = (-3, 3)
+_FRONT, _SIDE = np.eye(3), np.array([[0.0, 0, -1], [0, 1, 0], [1, 0, 0]])
+_OTHER_SIDE = _SIDE * np.array([[-1], [1], [-1]])
+_PIXELS, _BLUE, _RED, _NO_VALUE = 360, "#22618f", "#c2412d", (1.0, 0.97, 0.8)
+_PALETTE = (_BLUE, "#d97b16", "#2e8b57", _RED, "#7a5aa6", "#8a6d3b")
 
 
-def _data_url(kind: str, content: bytes) -> str:
+def data_url(kind: str, content: bytes) -> str:
+    """An image of a kind such as "jpeg", to put in a page."""
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
-def curve(counts: list[int], values: Array, label: str) -> str:
-    """A figure against the number of components."""
-    figure = Figure(figsize=(4, 2.9), layout="constrained")
-    axes = figure.subplots()
-    axes.plot(counts, values, "o-" if len(counts) < 40 else "-", color="#22618f", markersize=3.5)
-    axes.set(xlabel="Components", ylabel=label, ylim=(0, 1.08 * max(values) or 1))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+def jpeg(colors: Array) -> str:
+    """A picture (h, w, 3) in 0 to 1."""
+    content = io.BytesIO()
+    Image.fromarray(to_bytes(colors)).save(content, "JPEG", quality=85)
+    return data_url("jpeg", content.getvalue())
+
+
+def _axes(across: str, up: str, height: float = 2.9) -> Any:
+    axes = Figure(figsize=(4, height)).subplots()
+    axes.figure.subplots_adjust(0.17, 0.5 / height, 0.98, 0.97)
+    axes.set(xlabel=across, ylabel=up)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25)
-    content = io.BytesIO()
-    figure.savefig(content, format="svg", metadata={"Date": None, "Creator": None})
-    return _data_url("svg+xml", content.getvalue())
+    return axes
 
 
-def mode_picture(mean: Points, faces: Faces, mode: Points, view: Array) -> tuple[str, float]:
-    """A mode (v, 3) of one standard deviation at both extremes, from two sides; and its colours' range."""
-    outwards = dot(mode, vertex_normals(mean, faces))
-    limit = float(np.quantile(np.abs(outwards), 0.99)) * DEVIATIONS[-1] or 1.0
-    extremes = np.vstack([mean + deviation * mode for deviation in DEVIATIONS])
-    panels = []
-    for axes in (view, _SIDE_VIEW @ view):
-        camera = Camera.framing(extremes, axes, 2 * _PIXELS, margin=1.03)
-        for deviation in (DEVIATIONS[0], 0, DEVIATIONS[1]):
-            shape = mean + deviation * mode
-            colors = colormaps["coolwarm"](0.5 + deviation * outwards / (2 * limit))[:, :3]
-            panels.append(look(camera, shape, faces).shade(vertex_normals(shape, faces), colors, background=1.0))
+def _svg(axes: Any) -> str:
     content = io.BytesIO()
-    Image.fromarray((255 * np.hstack(panels)).astype(np.uint8)).save(content, "JPEG", quality=80)
-    return _data_url("jpeg", content.getvalue()), limit
+    axes.figure.savefig(content, format="svg", metadata={"Date": None, "Creator": None})
+    return data_url("svg+xml", content.getvalue())
+
+
+def curves(evaluations: dict[str, dict[str, Any]], measure: str, label: str, factor: float = 1) -> str:
+    """One measure against the number of components, for each of some named models."""
+    axes = _axes("Components", label)
+    for number, (name, evaluation) in enumerate(evaluations.items()):
+        style = "o-" if len(evaluation["k"]) < 40 else "-"
+        axes.plot(
+            evaluation["k"],
+            factor * np.array(evaluation[measure]),
+            style,
+            color=_PALETTE[number % len(_PALETTE)],
+            markersize=3,
+            label=name,
+        )
+    axes.set_ylim(0, 1.08 * axes.dataLim.y1 or 1)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if len(evaluations) > 1:
+        axes.legend(frameon=False, fontsize=9)
+    return _svg(axes)
+
+
+def predictions(actual: Array, predicted: Array) -> str:
+    """Cross-validated predictions against the scores."""
+    axes = _axes("Score", "Predicted score")
+    axes.axline((actual.mean(), actual.mean()), slope=1, color="0.6", linewidth=1)
+    axes.plot(actual, predicted, "o", color=_BLUE, alpha=0.5, markersize=4, rasterized=len(actual) > 500)
+    return _svg(axes)
+
+
+def population(scores: Array | None, patient: Array) -> str:
+    """A patient's first two coefficients (1 or 2, 2) among a cohort's (n, 2), with its ellipse."""
+    axes = _axes("Mode 1 (standard deviations)", "Mode 2 (standard deviations)", height=3.8)
+    if scores is not None:
+        axes.plot(*scores.T, "o", color="0.6", markersize=3, rasterized=len(scores) > 500)
+    axes.add_patch(Ellipse((0, 0), 4, 4, fill=False, color=_BLUE))
+    for point, marker, name in zip(
+        patient, "oX", ("before", "after") if len(patient) > 1 else ("patient",), strict=False
+    ):
+        axes.plot(*point, marker, color=_RED, markersize=8, label=name)
+    axes.annotate(
+        "", patient[-1], patient[0], arrowprops={"arrowstyle": "->", "color": _RED, "shrinkA": 5, "shrinkB": 5}
+    )
+    reach = max(3.2, 1.15 * np.abs(patient).max())
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    axes.legend(frameon=False, fontsize=9)
+    return _svg(axes)
+
+
+def _painted(camera: Camera, shape: Points, faces: Faces, values: Array) -> Array:
+    colors = np.where(
+        np.isnan(values)[:, None], _NO_VALUE, colormaps["coolwarm"](0.5 + np.nan_to_num(values) / 2)[:, :3]
+    )
+    return look(camera, shape, faces).shade(vertex_normals(shape, faces), colors, background=1.0) ** 0.7
+
+
+def colour_limit(values: Array) -> float:
+    """The value that gets full colour."""
+    return float(np.quantile(np.abs(values[np.isfinite(values)]), 0.99)) or 1.0 if np.isfinite(values).any() else 1.0
+
+
+def surface_map(shape: Points, faces: Faces, values: Array, limit: float, view: Array) -> str:
+    """values (v,) on a shape from three sides, blue at -limit and red at limit."""
+    return jpeg(
+        np.hstack(
+            [
+                _painted(Camera.framing(shape, turn @ view, _PIXELS, 1.03), shape, faces, values / limit)
+                for turn in (_OTHER_SIDE, _FRONT, _SIDE)
+            ]
+        )
+    )
+
+
+def deformation(mean: Points, faces: Faces, field: Points, view: Array) -> dict[str, Any]:
+    """A picture of the mean less and plus a field (v, 3), from two sides; and its colours' range."""
+    outwards = dot(field, vertex_normals(mean, faces))
+    limit, extremes = colour_limit(outwards), np.vstack([mean - field, mean + field])
+    cameras = [Camera.framing(extremes, turn @ view, _PIXELS, 1.03) for turn in (_FRONT, _SIDE)]
+    panels = [
+        _painted(camera, mean + step * field, faces, step * outwards / limit)
+        for camera in cameras
+        for step in (-1, 0, 1)
+    ]
+    return {"picture": jpeg(np.hstack(panels)), "limit": limit}

@@ -4,6 +4,20 @@ from collections import Counter
 from typing import Any
 
 Record = dict[str, Any]
+# Words in a scan's reason, and the kind of cause that they mean. The first that fits counts.
+_CAUSES = {
+    "it is a duplicate": "a duplicate of another scan",
+    "excluded by the recipe": "excluded by the recipe",
+    "robust standard deviations": "an outlier in screening",
+    "no face was found": "no face found",
+    "does not resemble": "unlike the template",
+    "the template matches it": "unlike the template",
+    "landmark": "faulty landmarks",
+    "left and right": "faulty landmarks",
+    "cluster.scan_timeout": "a crash or a hang",
+    "the template has": "not the template's vertices",
+    "": "an unreadable file",
+}
 
 
 def scan_counts(scans: list[Record]) -> str:
@@ -14,31 +28,87 @@ def scan_counts(scans: list[Record]) -> str:
     )
 
 
+def causes(scans: list[Record]) -> list[tuple[str, int]]:
+    """Why scans were lost, commonest first, without naming any."""
+    reasons = [
+        scan["reason"].rpartition(scan["scan"])[2] if scan["status"] == "failed" else scan["reason"]
+        for scan in scans
+        if scan["reason"]
+    ]
+    return Counter(next(kind for words, kind in _CAUSES.items() if words in reason) for reason in reasons).most_common()
+
+
+def _errors(part: Record, unit: str = "mm") -> str:
+    curves = part["evaluation"]
+    return (
+        f"At {curves['k'][-1]} components: compactness {curves['compactness'][-1]:.1%}, generalization "
+        f"{curves['generalization'][-1]:.3g} {unit}, specificity {curves['specificity'][-1]:.3g} {unit}."
+    )
+
+
 def model_sentences(record: Record) -> list[str]:
-    """The shape model's size and headline figures; none for a build that did not get so far."""
+    """Each model's size and headline figures; none for a build that did not get so far."""
+    if imported := record.get("imported"):
+        return [
+            (
+                f"Shape model: imported from {imported['file']}, {imported['components']} components, "
+                f"{imported['vertices']:,} vertices."
+            )
+        ]
     if "evaluation" not in record:
         return []
-    region, curves, model = record["region"], record["evaluation"], record["model"]
-    return [
-        f"Shape model: {model['scans']} scans, {model['components']} components, {region['vertices']:,} of "
-        f"{region['template_vertices']:,} vertices ({region['filled']:.1%} of positions filled from the model).",
-        f"At {curves['k'][-1]} components: compactness {curves['compactness'][-1]:.1%}, generalization "
-        f"{curves['generalization'][-1]:.3g} mm, specificity {curves['specificity'][-1]:.3g} mm.",
+    region = record["region"]
+    sentences = [
+        f"Shape model: {record['model']['scans']} scans, {region['vertices']:,} of "
+        f"{region['template_vertices']:,} vertices "
+        f"({region['filled']:.1%} of positions filled from the model). {_errors(record)}"
     ]
+    sentences += [
+        f"Sub-model {name}: {part['scans']} scans, {part['vertices']:,} vertices. {_errors(part)}"
+        for name, part in record.get("submodels", {}).items()
+    ]
+    if texture := record.get("texture"):
+        sentences.append(
+            f"Texture model: {texture['scans']} scans ({texture['filled']:.1%} of texels filled). "
+            f"{_errors(texture, 'levels')}"
+        )
+    if expression := record.get("expression"):
+        sentences.append(
+            f"Identity and expression: {expression['subjects']} subjects, {len(expression['expressions'])} "
+            f"expressions; "
+            f"neutralizing uses the {expression['best']} model."
+        )
+    if multilinear := record.get("multilinear"):
+        (first, second), (rows, columns), ranks = (multilinear[key] for key in ("factors", "levels", "ranks"))
+        sentences.append(
+            f"Multilinear model: {first} by {second}, {rows} x {columns} with {multilinear['missing']} cells "
+            f"completed, ranks {ranks[0]} and {ranks[1]}. A left-out {first} is fitted to "
+            f"{multilinear['generalization_rms']:.3g} mm RMS."
+        )
+    return sentences
 
 
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
-
-
-def change_sentences(record: Record) -> list[str]:
+def change_sentences(record: Record, individuals: bool = True) -> list[str]:
     """What differs from the build that was published before."""
     if not (changes := record.get("changes")):
         return []
-    parts = [f"{kind} {_some(changes[kind])}" for kind in ("added", "removed", "modified") if changes[kind]]
-    parts += [f"another status for {_some(list(changes['status']))}"] if changes["status"] else []
-    parts += [f"{key} from {old} to {new}" for key, (old, new) in changes["settings"].items()]
-    parts += [f"a new {name}" for name in ("template", "metadata") if changes[name]]
+
+    def some(names: list[str]) -> str:
+        return (
+            ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+            if individuals
+            else f"{len(names)} of the scans"
+        )
+
+    parts = [f"{kind} {some(changes[kind])}" for kind in ("added", "removed", "modified") if changes[kind]]
+    parts += [f"another status for {some(list(changes['status']))}"] if changes["status"] else []
+    parts += [
+        f"{key} from {old} to {new}" if individuals else f"another {key}"
+        for key, (old, new) in changes["settings"].items()
+    ]
+    parts += [
+        words for name, words in (("template", "a new template"), ("metadata", "other metadata")) if changes[name]
+    ]
     sentences = [f"Since build {changes['previous']}: {'; '.join(parts) or 'the same inputs and settings'}."]
     if moved := changes.get("model"):
         errors = changes["generalization"]

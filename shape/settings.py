@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, PositiveInt
 
 
 class Settings(BaseModel):
@@ -60,4 +60,61 @@ class EvaluationSettings(Settings):
 
     samples: int = Field(default=200, ge=1)
     vertices: int | None = Field(default=None, ge=1)
+    seed: int = Field(default=0, ge=0)
+
+
+class ExpressionSettings(Settings):
+    """The joint models. penalty is lambda, as a share of the largest identity eigenvalue."""
+
+    neutral: str = "neutral"
+    stable: str | None = None
+    identity_components: int = Field(default=50, ge=1)
+    expression_components: int = Field(default=50, ge=1)
+    penalty: float | None = Field(default=None, ge=0)
+    neutralize: bool = False
+
+
+class MultilinearSettings(Settings):
+    """The HOSVD of two metadata columns, truncated to ranks or else to a share of the variance."""
+
+    factors: tuple[str, str] | None = None
+    ranks: tuple[PositiveInt, PositiveInt] | None = None
+    variance: float = Field(default=0.999, gt=0, le=1)
+
+
+class TextureSettings(Settings):
+    """The texture model, which is made when the scans have colour. resolution is the side of a map, in texels."""
+
+    enabled: bool = True
+    resolution: int = Field(default=512, ge=16, le=4096)
+    components: int = Field(default=50, ge=1)
+
+
+class SubmodelSettings(Settings):
+    """A further shape model, of the scans that a filter selects. What is not set follows the main model."""
+
+    filter: str | None = None
+    region: str | None = None
+    scale: bool | None = None
+    components: int | None = Field(default=None, ge=1)
+
+
+class CovariateSettings(Settings):
+    """The metadata columns to regress shape on, those to test by permutation, and those to adjust tests for."""
+
+    regress: tuple[str, ...] | None = None
+    compare: tuple[str, ...] = ()
+    adjust: tuple[str, ...] = ()
+    permutations: int = Field(default=999, ge=19)
+    embed: bool = False
+    seed: int = Field(default=0, ge=0)
+
+
+class PLSSettings(Settings):
+    """A clinical score to predict from displacement and curvature."""
+
+    region: str | None = None
+    max_components: int = Field(default=10, ge=1)
+    folds: int = Field(default=5, ge=2)
+    graded: bool | None = None
     seed: int = Field(default=0, ge=0)

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.spatial.transform import Rotation
 
 from .errors import InputError, suggest
-from .geometry.mesh import Mesh, adjacency, directed_edges, faces_within, lengths, vertex_normals
+from .geometry.mesh import Mesh, Texture, adjacency, directed_edges, faces_within, lengths, vertex_normals
 from .geometry.similarity import Similarity
 from .registration.template import Template
 from .types import Array, Points
@@ -55,7 +55,14 @@ def _split_triangles(mesh: Mesh) -> Mesh:
     middles = number.reshape(-1, 3) + count
     at_corners = np.stack([mesh.faces, middles, np.roll(middles, 1, axis=1)], -1).reshape(-1, 3)
     vertices = np.vstack([mesh.vertices, (mesh.vertices[keys // count] + mesh.vertices[keys % count]) / 2])
-    return Mesh(vertices, np.vstack([at_corners, middles]))
+    texture = mesh.texture
+    if texture:
+        halfway = (texture.corner_uv + np.roll(texture.corner_uv, -1, axis=1)) / 2
+        uv = np.vstack(
+            [np.stack([texture.corner_uv, halfway, np.roll(halfway, 1, axis=1)], 2).reshape(-1, 3, 2), halfway]
+        )
+        texture = Texture(uv, np.zeros(len(uv), int), texture.images)
+    return Mesh(vertices, np.vstack([at_corners, middles]), texture=texture)
 
 
 def scan_of(head: Mesh, random: np.random.Generator, refinements: int = 1) -> Mesh:
@@ -72,7 +79,11 @@ def scan_of(head: Mesh, random: np.random.Generator, refinements: int = 1) -> Me
     for centre in random.choice(behind, 2):
         kept &= lengths(vertices - centre) > random.uniform(5, 14)
     order = random.permutation(int(kept.sum()))
-    return Mesh(vertices[kept][order], np.argsort(order)[faces_within(mesh.faces, kept)])
+    whole = kept[mesh.faces].all(1)
+    texture = mesh.texture and Texture(
+        mesh.texture.corner_uv[whole], mesh.texture.face_image[whole], mesh.texture.images
+    )
+    return Mesh(vertices[kept][order], np.argsort(order)[faces_within(mesh.faces, kept)], texture=texture)
 
 
 def random_pose(random: np.random.Generator) -> Similarity:

@@ -14,7 +14,7 @@ from zarr.codecs import Crc32cCodec
 from ..shape.errors import StudyError
 from ..shape.types import Array, Indices
 from . import files
-from .variables import COORDINATES, GROUPS
+from .variables import COORDINATES, variables_of
 
 if TYPE_CHECKING:
     import xarray
@@ -49,22 +49,25 @@ class Tensor:
     location: str
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
+    dtype: str
 
     @classmethod
     def open(cls, location: str) -> "Tensor":
         """An existing array."""
         array = _open(location, "r")
-        return cls(location, array.shape, array.chunks)
+        return cls(location, array.shape, array.chunks, str(array.dtype))
 
     def blocks(self, axis: int) -> list[slice]:
         """The extents of the chunks along an axis."""
         return spans(self.shape[axis], self.chunks[axis])
 
     def read(self, *selection: slice | Indices) -> Array:
-        """Part of the array. A missing or corrupt chunk is an error."""
+        """Part of the array. A corrupt chunk is an error, as is a missing one, which reads as NaN or a uint8 zero."""
         with reading(self.location):
             block = _open(self.location, "r").oindex[selection or ...]
-        if block.dtype.kind == "f" and block.size and np.isnan(block.min()):
+        if block.size and (
+            np.isnan(block.min()) if block.dtype.kind == "f" else block.dtype == np.uint8 and not block.min()
+        ):
             raise StudyError(f"{self.location}: a chunk is missing. Check the disk, and build again.")
         return block
 
@@ -90,7 +93,7 @@ def create_tensor(
     chunks = tuple(max(1, min(chunk, size)) for chunk, size in zip(chunks, shape, strict=True))
     with files.writing(location):
         zarr.create_array(location, shape=shape, chunks=chunks, dtype=dtype, **_encoding(dtype), **details)
-    return Tensor(location, shape, chunks)
+    return Tensor(location, shape, chunks, dtype)
 
 
 def _attributes(unit: str, meaning: str) -> dict[str, str]:
@@ -99,7 +102,7 @@ def _attributes(unit: str, meaning: str) -> dict[str, str]:
 
 def allocate(store: str, group: str, name: str, shape: tuple[int, ...], chunks: tuple[int, ...]) -> Tensor:
     """An empty variable of the registry, for workers to fill."""
-    variable = GROUPS[group][name]
+    variable = variables_of(group)[name]
     described = {"dimension_names": variable.dims, "attributes": _attributes(variable.unit, variable.meaning)}
     return create_tensor(f"{store}/{group}/{name}", shape, chunks, variable.dtype, **described)
 
@@ -116,7 +119,7 @@ def write_group(
 
     dataset = xarray.Dataset(attrs=attributes)
     for name, value in values.items():
-        variable = GROUPS[group].get(name) or COORDINATES[name]
+        variable = variables_of(group).get(name) or COORDINATES[name]
         data = np.asarray(value, np.dtypes.StringDType() if variable.dtype == "str" else variable.dtype)
         dataset[name] = variable.dims, data, _attributes(variable.unit, variable.meaning)
     for name, column in (metadata or {}).items():

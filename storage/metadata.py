@@ -58,14 +58,15 @@ def _sheets(data: bytes) -> list[Rows]:
     return [[(line, cells) for line, cells in enumerate(rows, 1) if any(cells)] for rows in sheets]
 
 
-def _column_name(title: str) -> str:
+def column_name(title: str) -> str:
+    """A column's title as it is stored: lower case, with underscores."""
     return "_".join(re.findall(r"[^\W_]+", title.casefold()))
 
 
 def _find_table(sheets: list[Rows]) -> tuple[list[str], Rows]:
     for rows in sheets:
         for position, (_, cells) in enumerate(rows[:50]):
-            if "scan" in (names := [_column_name(cell) for cell in cells]):
+            if "scan" in (names := [column_name(cell) for cell in cells]):
                 return names, [(line, row) for line, row in rows[position + 1 :] if row != cells]
     titles = max((cells for rows in sheets for _, cells in rows[:5]), key=len, default=[])
     raise InputError(

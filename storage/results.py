@@ -42,6 +42,11 @@ def save_result(study: str, key: str, summary: dict[str, Any], arrays: dict[str,
     files.write(result_location(study, key), content.getvalue())
 
 
+def save_picture(study: str, key: str, jpeg: bytes) -> None:
+    """Store a scan's thumbnail, apart from its arrays, so that a report can read thousands quickly."""
+    files.write(result_location(study, key, ".jpg"), jpeg)
+
+
 def _load(study: str, key: str) -> dict[str, Array] | None:
     content = files.read(result_location(study, key))
     try:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _MARKER, _POINTER, _RECORD = "headform.json", "published.json", "build.json"
+MODEL_GROUPS = ("shape", "joint", "quasi_orthogonal", "multilinear")
 _BUILD_ID = re.compile(r"\d{8}-\d{6}-\w+")
 
 
@@ -42,6 +43,11 @@ class Build:
         return f"{self.location}/store.zarr"
 
     @property
+    def study(self) -> "Study":
+        """The study that it belongs to."""
+        return Study(self.location.rpartition("/builds/")[0])
+
+    @property
     def report(self) -> str:
         """The HTML report."""
         return f"{self.location}/report.html"
@@ -55,8 +61,28 @@ class Build:
         """A group of the store, read lazily. A missing or corrupt chunk is an error."""
         from .arrays import open_group
 
-        self.verify(group)
+        self.verify(group.partition("/")[0])
+        if files.read(f"{self.store}/{group}/zarr.json") is None:
+            raise InputError(f"{self.location}: the build has no group {group!r}.")
         return open_group(self.store, group)
+
+    @property
+    def models(self) -> dict[str, str]:
+        """The group of each model, by the model's name."""
+        names = [name for name in MODEL_GROUPS if name in self.record.get("contents", {})]
+        return {name: name for name in names} | {
+            name: f"submodels/{name}/shape" for name in self.record.get("submodels", {})
+        }
+
+    def model(self, name: str = "shape") -> Any:
+        """A model in memory: "shape", a sub-model's name, "joint", "quasi_orthogonal" or "multilinear"."""
+        from .arrays import reading
+        from .models import model_in
+
+        if name not in self.models:
+            raise InputError(f"{self.location}: the build has no model {name!r}. {suggest(name, self.models)}")
+        with reading(f"{self.store}/{self.models[name]}"):
+            return model_in(self.open(self.models[name]))
 
     def verify(self, *groups: str) -> None:
         """Raise unless these groups, or all, hold the objects that they held when the build ended."""
@@ -208,7 +234,8 @@ class Study:
             for key in {key for build in removed for key in build.record.get("results", [])}.difference(
                 *(build.record.get("results", []) for build in kept)
             ):
-                files.remove(result_location(self.location, key))
+                for suffix in (".npz", ".jpg"):
+                    files.remove(result_location(self.location, key, suffix))
         return [build.id for build in removed]
 
     def _remove_unfinished(self) -> None:
@@ -243,6 +270,6 @@ def new_draft(study: Study) -> Iterator[Draft]:
                 study._remove_unfinished()
 
 
-def result_location(study: str, key: str) -> str:
+def result_location(study: str, key: str, suffix: str = ".npz") -> str:
     """Where the per-scan result with this key is kept."""
-    return f"{study}/scans/{key[:2]}/{key}.npz"
+    return f"{study}/scans/{key[:2]}/{key}{suffix}"

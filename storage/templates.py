@@ -16,6 +16,7 @@ from ..shape.registration.template import Template
 from .arrays import open_group, reading, write_group
 from .landmarks import read_landmarks
 from .meshes import read_mesh
+from .meshes.obj import parse_obj
 from .results import digest
 from .scans import LandmarkIndex
 from .text import read_text, split_rows
@@ -60,23 +61,45 @@ def read_template(path: str | Path | None = None, landmark_folder: Path | None =
     mesh = read_mesh(path)
     finite = finite_rows(mesh.vertices)
     vertices = np.where(finite[:, None], mesh.vertices, mesh.vertices[finite].sum(0) / max(finite.sum(), 1))
-    faces = mesh.faces[finite[mesh.faces].all(1)]
+    kept = finite[mesh.faces].sum(1) == 3
+    faces = mesh.faces[kept]
     if not face_areas(vertices, faces).any():
         raise InputError(f"{path}: a template needs triangles, and this has none. Use a surface mesh.")
 
-    landmarks = Landmarks(np.zeros((0, 3)))
-    if landmark_path := LandmarkIndex().find(path.stem, *filter(None, [path.parent, landmark_folder])):
-        given = read_landmarks(landmark_path)
-        try:
-            points = put_on_surface(given.points, Surface(vertices, faces), centre_and_size(vertices, faces)[1], None)[
-                0
-            ]
-        except InputError as error:
-            raise InputError(f"{landmark_path}: {error}") from error
-        landmarks = Landmarks(points[given.placed], tuple(given.labels[index] for index in given.placed))
-        if len(set(landmarks.labels)) < len(landmarks.labels):
-            raise InputError(f"{landmark_path}: two landmarks have the same name. Give each its own.")
-    return Template(vertices, faces, landmarks, _read_regions(path.with_suffix(".regions.csv"), len(vertices)))
+    landmarks = template_landmarks(
+        LandmarkIndex().find(path.stem, *filter(None, [path.parent, landmark_folder])), vertices, faces
+    )
+    return Template(
+        vertices,
+        faces,
+        landmarks,
+        _read_regions(path.with_suffix(".regions.csv"), len(vertices)),
+        _template_uv(path, kept),
+    )
+
+
+def _template_uv(path: Path, kept: np.ndarray) -> np.ndarray | None:
+    """The UVs of an OBJ's kept (f,) faces. Tiles beyond the unit square are squeezed into it."""
+    uv = parse_obj(path.read_bytes()).corner_uv if path.suffix.lower() == ".obj" else None
+    if uv is None or not np.isfinite(uv := uv[kept]).all():
+        return None
+    low, high = np.floor(uv.min((0, 1)) + 1e-3), np.ceil(uv.max((0, 1)) - 1e-3)
+    return ((uv - low) / np.maximum(high - low, 1)).astype(np.float32)
+
+
+def template_landmarks(path: Path | None, vertices: np.ndarray, faces: np.ndarray) -> Landmarks:
+    """The placed points of a template's landmark file, in the mesh's frame."""
+    if path is None:
+        return Landmarks(np.zeros((0, 3)))
+    given = read_landmarks(path)
+    try:
+        points = put_on_surface(given.points, Surface(vertices, faces), centre_and_size(vertices, faces)[1], None)[0]
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    landmarks = Landmarks(points[given.placed], tuple(given.labels[index] for index in given.placed))
+    if len(set(landmarks.labels)) < len(landmarks.labels):
+        raise InputError(f"{path}: two landmarks have the same name. Give each its own.")
+    return landmarks
 
 
 def store_template(store: str, template: Template) -> str:

@@ -22,9 +22,22 @@ COORDINATES = {
     "landmark": Variable("landmark", "str", "", "the landmark's name"),
     "region": Variable("region", "str", "", "the region's name"),
     "k": Variable("k", "int32", "", "the number of components used"),
+    "first_level": Variable("first_level", "str", "", "the labels of the first factor, such as subjects"),
+    "second_level": Variable("second_level", "str", "", "the labels of the second factor, such as expressions"),
+    "level": Variable("level", "str", "", "values of the covariate, or grades of the score"),
 }
 _FACES = Variable("face corner", "int32", "", "triangles, as positions along this group's vertex dimension")
+_MEAN = Variable("vertex xyz", "float64", "mm", "the mean shape")
+_JOINT = {
+    "mean": Variable("vertex xyz", "float64", "mm", "the mean neutral shape"),
+    "identity": Variable("identity_component vertex xyz", "float32", "", "orthonormal components of identity"),
+    "identity_variance": Variable("identity_component", "float64", "mm2", "the variance along each"),
+    "expression": Variable("expression_component vertex xyz", "float32", "", "orthonormal components of expression"),
+    "expression_variance": Variable("expression_component", "float64", "mm2", "the mean square along each"),
+    "faces": _FACES,
+}
 
+# A * stands for a name from the recipe. submodels/NAME holds groups like those at the top.
 GROUPS: dict[str, dict[str, Variable]] = {
     "template": {
         "vertices": Variable("vertex xyz", "float64", "mm", "the template's vertices"),
@@ -42,14 +55,16 @@ GROUPS: dict[str, dict[str, Variable]] = {
     },
     "aligned": {
         "vertices": Variable("scan vertex xyz", "float32", "mm", "accepted scans after Procrustes, gaps filled"),
+        "stable": Variable("vertex", "bool", "", "with expressions: where each was laid on its subject's neutral scan"),
         "faces": _FACES,
     },
     "shape": {
-        "mean": Variable("vertex xyz", "float64", "mm", "the mean shape"),
+        "mean": _MEAN,
         "components": Variable("component vertex xyz", "float32", "", "orthonormal under the weighting"),
         "variance": Variable("component", "float64", "mm2", "the variance along each component, divisor N - 1"),
         "scores": Variable("scan component", "float64", "", "each scan's coefficients, in standard deviations"),
         "weights": Variable("vertex", "float64", "", "the row sums of the weight matrix, with mean one"),
+        "distance": Variable("scan", "float64", "mm", "each scan's weighted distance from the mean"),
         "spectrum": Variable("rank", "float64", "mm2", "the variances of all components, stored or not"),
         "faces": _FACES,
     },
@@ -61,4 +76,64 @@ GROUPS: dict[str, dict[str, Variable]] = {
         "specificity_rms": Variable("k", "float64", "mm", "weighted RMS distance from a random shape to that scan"),
         "scan_generalization": Variable("scan k", "float64", "mm", "each scan's leave-one-out mean vertex distance"),
     },
+    "texture_maps": {
+        "maps": Variable("scan row column channel", "uint8", "", "each scan's colours, from 1 to 255, gaps filled"),
+        "seen": Variable("scan row column", "bool", "", "the texels that the scan showed"),
+    },
+    "texture": {
+        "mean": Variable("row column channel", "float32", "", "the mean colours, from 0 to 1; row 0 is at v = 1"),
+        "components": Variable("component row column channel", "float32", "", "orthonormal over the covered texels"),
+        "variance": Variable("component", "float64", "", "the variance along each component, divisor N - 1"),
+        "scores": Variable("scan component", "float64", "", "each scan's coefficients, in standard deviations"),
+        "spectrum": Variable("rank", "float64", "", "the variances of all components, stored or not"),
+        "covered": Variable("row column", "bool", "", "the texels of the modelled region"),
+    },
+    "joint": _JOINT,
+    "quasi_orthogonal": _JOINT,
+    "multilinear": {
+        "mean": _MEAN,
+        "core": Variable(
+            "first_component second_component vertex xyz", "float32", "mm", "the core of the centred tensor"
+        ),
+        "first": Variable("first_level first_component", "float64", "", "the first factor's orthonormal columns"),
+        "second": Variable("second_level second_component", "float64", "", "the second factor's orthonormal columns"),
+        "first_spectrum": Variable("first_rank", "float64", "mm2", "all the first factor's squared singular values"),
+        "second_spectrum": Variable("second_rank", "float64", "mm2", "all the second factor's squared singular values"),
+        "completed": Variable("first_level second_level", "bool", "", "the cells that had no scan"),
+        "faces": _FACES,
+    },
+    "neutralized": {
+        "vertices": Variable("scan vertex xyz", "float32", "mm", "each scan less its expression, in its own frame"),
+        "faces": _FACES,
+    },
+    "regression/*": {
+        "predicted": Variable("level component", "float64", "", "the expected scores at each level of the covariate"),
+    },
+    "differences/*": {
+        "effect": Variable("vertex", "float64", "mm", "along the normal: the last level less the first, or per unit"),
+        "statistic": Variable("vertex", "float64", "", "the F statistic of displacement along the normal"),
+        "p_value": Variable("vertex", "float64", "", "corrected for all vertices, by the largest statistic"),
+    },
+    "embedding": {
+        "position": Variable("scan axis", "float64", "", "the t-SNE of the scores"),
+    },
+    "pls/*": {
+        "centre": Variable("vertex feature", "float64", "mm", "the mean of x, y, z and scaled curvature"),
+        "coefficients": Variable("vertex feature", "float64", "", "the change of the score with each feature"),
+        "deformation": Variable("vertex xyz", "float64", "mm", "the change of shape for one point of predicted score"),
+        "actual": Variable("scan", "float64", "", "the score in the metadata"),
+        "predicted": Variable("scan", "float64", "", "the score predicted by nested cross-validation"),
+    },
 }
+GROUPS["texture_evaluation"] = {
+    name: variable._replace(
+        unit="", meaning=variable.meaning.replace("vertex", "texel") + ", in levels of 0 to 255" * bool(variable.unit)
+    )
+    for name, variable in GROUPS["evaluation"].items()
+}
+
+
+def variables_of(group: str) -> dict[str, Variable]:
+    """The variables of a group, by its path in the store."""
+    parts = group.split("/")
+    return GROUPS[f"{parts[0]}/*" if len(parts) == 2 else parts[-1]]

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..shape.errors import InputError
-from ..shape.geometry.mesh import faces_within
+from ..shape.expression.grid import MISSING, Expressions
+from ..shape.geometry.mesh import faces_within, lengths, vertex_areas
+from ..shape.geometry.similarity import fit_similarity
+from ..shape.geometry.volumes import fit_still_part
 from ..shape.models.gaps import GapFiller
 from ..shape.models.procrustes import consensus, onto_tangent_space, superimpose
 from ..shape.registration.template import Template
@@ -15,23 +18,20 @@ from ..storage.arrays import Tensor, allocate, create_tensor, spans, tensor_chun
 from . import pca
 from .cluster import Cluster
 from .screen import Registered
+from .selection import Selection
 
 _FILLING_ROUNDS, _FILLING_COMPONENTS = 2, 50
 _FEWEST_VERTICES = 4
+_SAMPLED_EXPRESSIONS, _STABLE_SHARE = 40, 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Selection:
-    """Some rows and vertices of a tensor, which reads like a smaller one."""
+class Pairing:
+    """The neutral scans, each scan's neutral partner (n,), and the vertices (m,) on which it is laid on that."""
 
-    tensor: Tensor
-    rows: Indices
-    region: Mask
-
-    def read(self, span: slice) -> Array:
-        rows = self.rows[span]
-        block = self.tensor.read(slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows)
-        return block if self.region.all() else block.compress(self.region, axis=1)
+    neutral: Indices
+    partners: Indices
+    stable: Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,7 @@ class Aligned:
     faces: Faces
     mean: Points
     filled: Array
+    pairing: Pairing | None = None
 
 
 def _count_by_vertex(span: slice, observed: Selection) -> Array:
@@ -57,64 +58,77 @@ def _count_by_scan(span: slice, observed: Selection) -> Array:
 
 
 def _sum_superimposed(
-    span: slice,
-    source: Selection | Tensor,
-    reference: Points,
-    settings: AlignmentSettings,
-    weights: Array | None,
+    span: slice, source: Selection, reference: Points, settings: AlignmentSettings
 ) -> tuple[Points, float]:
-    moved, sizes = superimpose(source.read(span), reference, settings, weights)
+    moved, sizes = superimpose(source.read(span), reference, settings)
     return moved.sum(0), float(sizes.sum())
 
 
+def _procrustes_mean(cluster: Cluster, source: Selection, start: Points, settings: AlignmentSettings) -> Points:
+    shared, count = cluster.share(source), len(source.rows)
+
+    def average(reference: Points) -> tuple[Points, float]:
+        total, sizes = cluster.total(
+            "procrustes", _sum_superimposed, source.blocks(), shared, cluster.share(reference), settings
+        )
+        return total / count, sizes / count
+
+    return consensus(start, average, settings)
+
+
 def _write_superimposed(
-    span: slice,
-    source: Selection | Tensor,
-    mean: Points,
-    settings: AlignmentSettings,
-    weights: Array | None,
-    out: Tensor,
+    span: slice, source: Selection, mean: Points, settings: AlignmentSettings, pairing: Pairing | None, out: Tensor
 ) -> None:
-    moved = superimpose(source.read(span), mean, settings, weights)[0]
+    shapes = source.read(span)
+    moved = superimpose(shapes, mean, settings)[0]
+    if pairing:
+        own, partners = np.arange(span.start, span.stop), pairing.partners[span]
+        needed = np.unique(partners[(partners != own) & (partners != MISSING)])
+        anchors = (
+            dict(zip(needed, zip(*superimpose(source.read(needed), mean, settings), strict=True), strict=True))
+            if len(needed)
+            else {}
+        )
+        for row in np.flatnonzero(partners != own):
+            anchor, size = anchors.get(partners[row], (mean, np.sqrt(shapes[row].var(0).sum())))
+            shape = shapes[row].astype(float) * (np.sqrt(mean.var(0).sum()) / size if settings.scale else 1)
+            moved[row] = fit_similarity(shape[pairing.stable], anchor[pairing.stable], scale=False)(shape)
     out.write((onto_tangent_space(moved, mean) if settings.tangent else moved).astype(np.float32), span)
 
 
 def procrustes(
     cluster: Cluster,
-    source: Selection | Tensor,
+    source: Selection,
     start: Points,
     settings: AlignmentSettings,
-    weights: Array | None,
     out: Tensor,
+    pairing: Pairing | None = None,
 ) -> Points:
-    """Write the aligned shapes to out, and return their mean, which is turned like start."""
-    blocks, count = out.blocks(0), out.shape[0]
-    shared_source, shared_weights = cluster.share(source), cluster.share(weights)
+    """Write the aligned shapes to out, and return their mean, which is turned like start.
 
-    def average(reference: Points) -> tuple[Points, float]:
-        total, sizes = cluster.total(
-            "procrustes",
-            _sum_superimposed,
-            blocks,
-            shared_source,
-            cluster.share(reference),
-            settings,
-            shared_weights,
-        )
-        return total / count, sizes / count
-
-    mean = consensus(start, average, settings, weights)
-    cluster.map(
-        "superimpose",
-        _write_superimposed,
-        blocks,
-        shared_source,
-        cluster.share(mean),
-        settings,
-        shared_weights,
-        out,
-    )
+    With a pairing, that is the mean of the neutral scans, and each other scan is laid on its subject's.
+    """
+    mean = _procrustes_mean(cluster, source.of_rows(pairing.neutral) if pairing else source, start, settings)
+    shared, centre, paired = map(cluster.share, (source, mean, pairing))
+    cluster.map("superimpose", _write_superimposed, out.blocks(0), shared, centre, settings, paired, out)
     return mean
+
+
+def _movement(pair: Indices, source: Selection) -> Array:
+    shape, neutral = source.read(pair).astype(float)
+    return lengths(fit_still_part(shape, neutral)(shape) - neutral)
+
+
+def _stillest(cluster: Cluster, source: Selection, partners: Indices, areas: Array) -> Mask:
+    """The part of the surface that expressions move least, judged on a sample of them."""
+    scans = np.flatnonzero((partners != MISSING) & (partners != np.arange(len(partners))))
+    scans = np.random.default_rng(0).permutation(scans)[:_SAMPLED_EXPRESSIONS]
+    if not len(scans):
+        return np.ones(len(areas), bool)
+    movement = cluster.total(
+        "find the stable region", _movement, list(np.c_[scans, partners[scans]]), cluster.share(source)
+    )
+    return movement <= np.quantile(movement, _STABLE_SHARE, weights=areas + 1e-12, method="inverted_cdf")
 
 
 def _filler(components: Tensor, mean: Points, faces: Faces, values: Array, scan_count: int) -> GapFiller:
@@ -174,11 +188,12 @@ def align(
     settings: AlignmentSettings,
     scratch: str,
     store: str | None = None,
-    weights: Array | None = None,
+    expressions: Expressions | None = None,
+    stable: Mask | None = None,
 ) -> Aligned:
     """Align some rows over a region, into the store's `aligned` group or else the scratch space.
 
-    weights (v,) choose the vertices by which the scans are superimposed.
+    Expressions are superimposed on a stable (v,) region; by default, the one that they move least.
     """
     shape = len(rows), int(region.sum()), 3
     chunks, faces, start = (
@@ -191,7 +206,6 @@ def align(
         if store
         else create_tensor(f"{scratch}/aligned", shape, chunks)
     )
-    weights = None if weights is None else weights[region]
     source, observed = (
         Selection(registered.vertices, rows, region),
         Selection(registered.observed, rows, region),
@@ -199,10 +213,20 @@ def align(
     filled = np.concatenate(cluster.map("find gaps", _count_by_scan, out.blocks(0), cluster.share(observed)))
     if filled.any():
         guessed = create_tensor(f"{scratch}/guessed", shape, chunks)
-        start = procrustes(cluster, source, start, AlignmentSettings(), None, guessed)
+        start = procrustes(cluster, source, start, AlignmentSettings(), guessed)
         _fill_gaps(cluster, guessed, observed, faces, f"{scratch}/filling")
-        source = guessed
-    return Aligned(out, region, faces, procrustes(cluster, source, start, settings, weights, out), filled)
+        source = Selection.whole(guessed)
+    pairing = None
+    if expressions:
+        still = (
+            _stillest(cluster, source, expressions.partners, vertex_areas(start, faces))
+            if stable is None
+            else stable[region]
+        )
+        if still.sum() < _FEWEST_VERTICES:
+            raise InputError("The region in expression.stable lies outside the modelled region. Name another.")
+        pairing = Pairing(expressions.neutral_scans, expressions.partners, still)
+    return Aligned(out, region, faces, procrustes(cluster, source, start, settings, out, pairing), filled, pairing)
 
 
 def describe_aligned(
@@ -210,4 +234,5 @@ def describe_aligned(
 ) -> None:
     """Complete the `aligned` group with its faces, labels and metadata."""
     values = {"scan": scans, "vertex": np.flatnonzero(aligned.region), "faces": aligned.faces}
+    values |= {"stable": aligned.pairing.stable} if aligned.pairing else {}
     write_group(store, "aligned", values, metadata, settings.model_dump())

@@ -17,7 +17,7 @@ from ..storage.arrays import Tensor, create_tensor, spans
 from . import pca
 from .cluster import Cluster
 
-_DIFFERENCES_BYTES, _BASIS_BYTES, _CACHED_VALUES, _LONGEST_SIDE = 64e6, 48e6, 65_536, 3000
+_DIFFERENCES_BYTES, _BASIS_BYTES, _LONGEST_SIDE = 64e6, 48e6, 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +50,9 @@ def _copy_sample(rows: slice, data: Tensor, sampled: Indices, out: Tensor) -> No
 
 def _generalization(rows: slice, task: _Evaluation) -> Array:
     values, scan_count = task.decomposition.values, task.decomposition.vectors.shape[0]
-    scores = on_device(task.scores(rows), task.device)
-    batches = spans(
-        scores.shape[0], max(16, _CACHED_VALUES // len(values)) if task.device == "cpu" else scores.shape[0]
+    return task.distances(
+        leave_one_out.residuals(on_device(task.scores(rows), task.device), values, scan_count, task.counts)
     )
-    parts = [leave_one_out.residuals(scores[batch, :], values, scan_count, task.counts) for batch in batches]
-    return task.distances(namespace(scores).concat(parts, axis=1))
 
 
 def _specificity(numbers: slice, task: _Evaluation) -> Array:
@@ -80,10 +77,15 @@ def evaluate(
     settings: EvaluationSettings,
     scratch: str,
     specificity: bool = True,
+    sampled: Indices | None = None,
 ) -> tuple[dict[str, Array], int]:
-    """The variables of an `evaluation` group, and how many vertices the mean distances were measured on."""
+    """The variables of an `evaluation` group, and how many vertices the mean distances were measured on.
+
+    sampled chooses those vertices, in place of the settings.
+    """
     (scan_count, vertex_count, channels), rank = data.shape, len(decomposition.values)
-    sampled = measures.vertex_sample(scan_count, vertex_count, settings.vertices, settings.seed)
+    if sampled is None:
+        sampled = measures.vertex_sample(scan_count, vertex_count, settings.vertices, settings.seed)
     counts = measures.component_counts(decomposition.leading.shape[1], scan_count, len(sampled))
     width = int(min(_BASIS_BYTES // (4 * channels * rank), _LONGEST_SIDE, data.chunks[1]))
     if len(sampled) < vertex_count:

@@ -17,6 +17,7 @@ def model(
     settings: ModelSettings,
     store: str,
     scratch: str,
+    scaled: bool,
     group: str = "shape",
 ) -> pca.Decomposition:
     """Write a shape model as a group of the store."""
@@ -31,11 +32,12 @@ def model(
         "faces": aligned.faces,
         "variance": spectrum[:rank],
         "spectrum": spectrum,
+        "distance": np.sqrt(np.maximum(decomposition.norms, 0)),
         "scores": decomposition.leading * np.sqrt(count - 1),
         "weights": weights.sum(axis=1),
     }
     write_group(store, group, values)
     components = allocate(store, group, "components", (rank, *data.shape[1:]), (min(rank, 256), *data.chunks[1:]))
     mean = pca.write_components(cluster, data, decomposition, components)
-    write_group(store, group, {"mean": mean}, attributes={"weighting": settings.weighting})
+    write_group(store, group, {"mean": mean}, attributes={"weighting": settings.weighting, "scale": scaled})
     return decomposition

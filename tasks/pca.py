@@ -132,6 +132,15 @@ def _components_part(
     return origin + np.reshape(mean, np.shape(origin)) if columns.start == 0 else None
 
 
+def _combine_part(block: slice, data: Tensor, mixtures: Array) -> Array:
+    return sum((np.tensordot(mixtures[:, rows], data.read(rows, block), 1) for rows in row_tiles(data)), np.zeros(1))
+
+
+def combine(cluster: Cluster, data: Tensor, mixtures: Array) -> Array:
+    """A few weighted sums (m, v, c) of the scans, from mixtures (m, n)."""
+    return np.concatenate(cluster.map("combine", _combine_part, data.blocks(1), data, cluster.share(mixtures)), axis=1)
+
+
 def write_components(
     cluster: Cluster, data: Tensor, decomposition: Decomposition, out: Tensor, label: str = "components"
 ) -> Array:

@@ -33,7 +33,10 @@ _PRIOR_SCANS, _PRIOR_MODES, _FEWEST_FOR_PRIOR = 200, 40, 6
 
 @dataclass
 class ScanRecord:
-    """What the client knows of one scan. key names its stored result; row is its place in an input array."""
+    """What the client knows of one scan.
+
+    key names its stored result, and picture its thumbnail. row is its place in an input array.
+    """
 
     scan: str
     status: str = "accepted"
@@ -46,6 +49,8 @@ class ScanRecord:
     row: int | None = None
     pose_from: str | None = None
     geometry: str | None = None
+    coloured: bool = False
+    picture: str | None = None
     size: float = 1.0
     unit: float = 1.0
     badness: float = 0.0
@@ -132,7 +137,7 @@ def _register_one(scan: ScanFile, job: Job, seconds: float) -> ScanRecord:
             else [job.landmarks.model_dump(), job.registration.model_dump(exclude={"second_pass"})]
         )
         key = digest(_METHOD_VERSION, record.inputs, job.template_hash, settings, job.prior_hash)
-        stored = find_summary(job.study, key)
+        record.picture, stored = key, find_summary(job.study, key)
         return replace(record, key=key, reused=stored is not None, **(stored or _in_sandbox(scan, key, job, seconds)))
     except InputError as error:
         reason = str(error)

@@ -1,7 +1,8 @@
 """What a sandbox does for one scan: read, landmark, register, and store the result."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -9,11 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..shape.errors import ScanError
+from ..report.thumbnails import registered_thumbnail, unposed_thumbnail
+from ..shape.errors import InputError, ScanError
 from ..shape.fitting.target import Target
 from ..shape.geometry.cleaning import clean
+from ..shape.geometry.clouds import splat
 from ..shape.geometry.mesh import Mesh, centre_and_size
 from ..shape.geometry.proximity import Surface
+from ..shape.geometry.rendering import principal_view
 from ..shape.geometry.similarity import fit_similarity
 from ..shape.landmarks.checks import check_labels, put_on_surface
 from ..shape.landmarks.network import FaceNetwork
@@ -26,8 +30,8 @@ from ..shape.settings import LandmarkSettings, RegistrationSettings
 from ..shape.types import Array, Points
 from ..storage.arrays import Tensor
 from ..storage.landmarks import read_landmarks
-from ..storage.meshes import read_mesh, read_mesh_with_notes
-from ..storage.results import digest, save_result
+from ..storage.meshes import read_mesh_with_notes
+from ..storage.results import digest, save_picture, save_result
 from ..storage.scans import ScanFile
 from ..storage.templates import asset, stored_template
 
@@ -44,6 +48,19 @@ class Job:
     registration: RegistrationSettings
     prior: Tensor | None = None
     prior_hash: str | None = None
+    view: Sequence[Sequence[float]] = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
+
+
+def _load_network() -> FaceNetwork:
+    """LiteRT announces itself on standard error, and has no switch against that."""
+    saved = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        return FaceNetwork(asset("face_landmark.tflite"))
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
 
 
 class Workbench:
@@ -55,30 +72,41 @@ class Workbench:
     @cached_property
     def landmarker(self) -> Landmarker:
         landmarks = self.template.template.landmarks
-        return Landmarker(self.template.surface, landmarks, lambda: FaceNetwork(asset("face_landmark.tflite")))
+        return Landmarker(self.template.surface, landmarks, _load_network)
+
+    def description(self) -> dict[str, Any]:
+        """The axes from which the template is best seen, and its outer eye span if it has a face."""
+        if face := self.landmarker.face:
+            return {"view": face.camera.axes.tolist(), "eye_span": face.eye_span}
+        return {"view": principal_view(self.template.vertices).tolist(), "eye_span": None}
 
     def _given_landmarks(self, path: Path, scan: Mesh, surface: Surface, frame: str) -> tuple[Points | None, list[str]]:
         given, wanted = read_landmarks(path), self.template.template.landmarks
         if not len(wanted.points):
             return None, [f"{path.name} was not used, since the template has no landmark file"]
-        with _about(path):
+        with about(path):
             points, notes = match_landmarks(given, wanted)
             points, more = put_on_surface(points, surface, centre_and_size(scan.vertices, scan.faces)[1], frame)
             check_labels(points, wanted)
         return points, notes + more
 
     def target(
-        self, scan: ScanFile, landmarks: LandmarkSettings, weigh_skin: bool
+        self, scan: ScanFile, landmarks: LandmarkSettings, weigh_skin: bool, allow_cloud: bool = False
     ) -> tuple[Mesh, Target, str, list[str]]:
         """The cleaned scan, the same as a target for fitting, where its pose came from, and notes."""
         raw, notes = read_mesh_with_notes(scan.path, scan.root)
-        with _about(scan.path):
-            mesh, mended = clean(raw)
-        surface = Surface(mesh.vertices, mesh.faces)
+        with about(scan.path):
+            if allow_cloud and not len(raw.faces):
+                (mesh, border), mended = splat(raw.vertices), []
+                surface = Surface(mesh.vertices, mesh.faces)
+                surface.border = border
+            else:
+                mesh, mended = clean(raw)
+                surface = Surface(mesh.vertices, mesh.faces)
         given, remarks = (
             self._given_landmarks(scan.landmarks, mesh, surface, landmarks.frame) if scan.landmarks else (None, [])
         )
-        with _about(scan.path):
+        with about(scan.path):
             placement = self.landmarker.place(mesh, given, landmarks.detect)
         weigh_skin = weigh_skin and mesh.colors is not None and self.landmarker.face is not None
         target, turned = aim(self.template, mesh, surface, placement, weigh_skin)
@@ -86,7 +114,7 @@ class Workbench:
 
 
 @contextmanager
-def _about(path: Path) -> Iterator[None]:
+def about(path: Path) -> Iterator[None]:
     """Put a file's name before the errors of the mathematics, which knows no files."""
     try:
         yield
@@ -121,34 +149,58 @@ def warm_up(job: Job, detect: bool) -> None:
 
 
 def describe_template(job: Job) -> dict[str, Any]:
-    """The axes from which the template is best seen, and its outer eye span if it has a face."""
+    """The description of the job's template."""
+    return workbench(job).description()
+
+
+def _picture_failure(scan: ScanFile, key: str, study: str) -> None:
+    """Show whatever can be read of a scan that failed."""
+    with suppress(InputError, ValueError):
+        mesh, points = clean(read_mesh_with_notes(scan.path, scan.root)[0])[0], None
+        with suppress(InputError):
+            points = (given := read_landmarks(scan.landmarks)).points[given.placed] if scan.landmarks else None
+        save_picture(study, key, unposed_thumbnail(mesh, points))
+
+
+def _summary_of(scan: ScanFile, key: str, job: Job) -> dict[str, Any]:
     bench = workbench(job)
-    if face := bench.landmarker.face:
-        return {"view": face.camera.axes.tolist(), "eye_span": face.eye_span}
-    axes = np.linalg.eigh(np.cov(bench.template.vertices.T))[1].T[[1, 2, 0]]
-    axes[2] = np.cross(axes[0], axes[1])
-    return {"view": axes.tolist(), "eye_span": None}
+    template, summary = bench.template, {}
+    if job.registered:
+        mesh, notes = read_mesh_with_notes(scan.path, scan.root)
+        with about(scan.path):
+            vertices, observed, more = adopt(template, mesh.vertices, mesh.faces)
+        notes, figures, distances = notes + more, {"coverage": float(observed.mean())}, np.where(observed, 0, np.nan)
+        shown = Mesh(vertices, template.faces, mesh.colors)
+    else:
+        mesh, target, summary["pose_from"], notes = bench.target(scan, job.landmarks, job.registration.skin_weights)
+        with about(scan.path):
+            result = register(template, target, job.registration, job.prior and _prior(job.prior))
+        vertices, observed, distances, shown = result.vertices, result.observed, result.distances, mesh
+        figures = {name: value for name, value in result.figures.items() if np.isfinite(value)}
+    pose = fit_similarity(template.vertices, vertices, weights=observed * 1.0)
+    summary |= {
+        "figures": figures,
+        "notes": notes,
+        "size": pose.scale,
+        "coloured": mesh.colors is not None and bool(np.nanstd(mesh.colors, axis=0).any()),
+        "geometry": digest(np.sort(mesh.vertices.astype(np.float32), axis=0)),
+    }
+    errors, view = distances / (template.size * pose.scale), np.array(job.view) @ pose.rotation.T
+    save_picture(
+        job.study,
+        key,
+        registered_thumbnail(
+            shown, Mesh(vertices, template.faces), template.landmark_location.on(vertices), errors, view
+        ),
+    )
+    save_result(job.study, key, summary, {"vertices": vertices.astype(np.float32), "observed": observed})
+    return summary
 
 
 def process(scan: ScanFile, key: str, job: Job) -> dict[str, Any]:
-    """Register or adopt a scan, store the result under key, and return its summary."""
-    bench = workbench(job)
-    if job.registered:
-        mesh = read_mesh(scan.path)
-        with _about(scan.path):
-            vertices, observed, notes = adopt(bench.template, mesh.vertices, mesh.faces)
-        summary, arrays = {"figures": {"coverage": float(observed.mean())}}, {}
-    else:
-        mesh, target, source, notes = bench.target(scan, job.landmarks, job.registration.skin_weights)
-        with _about(scan.path):
-            result = register(bench.template, target, job.registration, job.prior and _prior(job.prior))
-        vertices, observed = result.vertices, result.observed
-        figures = {name: value for name, value in result.figures.items() if np.isfinite(value)}
-        summary, arrays = {"figures": figures, "pose_from": source}, {}
-    summary |= {
-        "notes": notes,
-        "size": fit_similarity(bench.template.vertices, vertices, weights=observed * 1.0).scale,
-        "geometry": digest(np.sort(mesh.vertices.astype(np.float32), axis=0)),
-    }
-    save_result(job.study, key, summary, {"vertices": vertices.astype(np.float32), "observed": observed, **arrays})
-    return summary
+    """Register or adopt a scan, store the result and a thumbnail under key, and return the result's summary."""
+    try:
+        return _summary_of(scan, key, job)
+    except InputError:
+        _picture_failure(scan, key, job.study)
+        raise

@@ -115,11 +115,13 @@ def _reject_copies(records: list[ScanRecord]) -> None:
             record.status, record.reason = "rejected", f"it is a duplicate of {original.scan}"
 
 
-def _reject_outliers(records: list[ScanRecord], size: float, threshold: float) -> None:
+def _reject_outliers(records: list[ScanRecord], size: float, threshold: float, peers: dict[str, str]) -> None:
     reasons: list[list[str]] = [[] for _ in records]
     for name, criterion in CRITERIA.items():
         # Clicked and detected landmarks have residuals of different sizes.
-        kinds = np.array([str(record.pose_from) if name == "landmark_residual" else "" for record in records])
+        kinds = np.array(
+            [f"{peers.get(record.scan)} {name == 'landmark_residual' and record.pose_from}" for record in records]
+        )
         for kind in set(kinds):
             values = np.where(kinds == kind, [record.figures.get(name, np.nan) for record in records], np.nan)
             for record, own, value, score in zip(records, reasons, values, criterion.scores(values, size), strict=True):
@@ -139,8 +141,12 @@ def screen(
     job: Job,
     stack: Stack | None,
     settings: ScreeningSettings,
+    peers: dict[str, str],
 ) -> Registered:
-    """Write the `registered` group, and set the status and reason of every record in it."""
+    """Write the `registered` group, and set the status and reason of every record in it.
+
+    A scan is judged among those that have the same label in peers, such as their expression.
+    """
     require_enough(records)
     usable = [record for record in records if record.status != "failed"]
     if stack is None:
@@ -183,7 +189,7 @@ def screen(
         size = float(
             np.sqrt(template.vertices.var(0).sum()) * np.median([record.size * record.unit for record in judged])
         )
-        _reject_outliers(judged, size, settings.threshold)
+        _reject_outliers(judged, size, settings.threshold, peers)
     for record in usable:
         if record.scan in settings.include and record.status == "rejected":
             record.notes.append(f"the recipe includes it, although {record.reason}")

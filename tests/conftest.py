@@ -3,6 +3,7 @@
 import os
 from functools import partial
 
+import numpy as np
 import pytest
 from headform import flows
 from headform.flows.server import prefect_server
@@ -84,3 +85,43 @@ def bench():
 def heads(tmp_path_factory):
     """Six simulated raw scans with landmark files. Tests that change them work on a copy."""
     return simulate_cohort(tmp_path_factory.mktemp("heads"), 6, landmarks=True)
+
+
+STUDY_RECIPE = {
+    "expression": {"neutralize": True},
+    "submodels": {"women": {"filter": 'sex == "f"'}, "face": {"region": "face", "scale": True, "components": 4}},
+    "covariates": {"compare": ["sex"], "adjust": ["age"], "permutations": 99, "embed": True},
+    "pls": {"grade": {"region": "face"}},
+    "texture": {"resolution": 64},
+    "evaluation": {"samples": 20},
+}
+
+
+@pytest.fixture(scope="session")
+def rich(build, tmp_path_factory):
+    """A build with every model, of 24 registered, textured subjects, of whom 10 make two expressions."""
+    folder = tmp_path_factory.mktemp("rich")
+    scans = simulate_cohort(
+        folder, 24, expressions=("neutral", "smile", "mouth_open"), expressive=10, registered=True, textured=True
+    )
+    for path in scans.glob("s0001_smile.*"):
+        path.unlink()
+    (scans / "s0002_neutral.png").write_bytes(b"broken")
+    header, *rows = (folder / "metadata.csv").read_text().splitlines()
+    rows = [
+        f"{row},{min(int(row.split(',')[3]) // 25, 2)},<b id=injected>{number % 2}</b>"
+        for number, row in enumerate(rows)
+    ]
+    (folder / "metadata.csv").write_text("\n".join([f"{header},grade,site", *rows]))
+    return build(scans, folder / "study", metadata=folder / "metadata.csv", registered=True, recipe=STUDY_RECIPE)
+
+
+@pytest.fixture(scope="session")
+def stranger(tmp_path_factory):
+    """Registered scans of a subject whom `rich` has not seen, a raw neutral one, and the truth of that."""
+    folder = tmp_path_factory.mktemp("stranger")
+    registered = simulate_cohort(
+        folder / "a", 1, expressions=("neutral", "smile", "mouth_open"), registered=True, seed=9
+    )
+    raw = simulate_cohort(folder / "b", 1, seed=9)
+    return registered, raw / "s0000_neutral.ply", np.load(folder / "b" / "truth.npz")["vertices"][0].astype(float)

@@ -8,6 +8,7 @@ c = N / (N - 1), and the subject itself lies at c z. The eigenvalues m of that f
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from ..devices import beside, namespace
 from ..types import Array, DeviceArray
@@ -16,6 +17,7 @@ from ..types import Array, DeviceArray
 # relative to their nearest pole, where such a nudge is still resolved, so nothing needs deflating.
 _NUDGE = 1e-11
 _TOLERANCE, _MOST_STEPS = 1e-10, 100
+_FAR, _NODES, _CACHED_VALUES = 0.8, 32, 65_536
 
 
 def _poles(values: Array) -> Array:
@@ -42,7 +44,7 @@ def _inverse_gaps(weights: DeviceArray, poles: Array, number: int) -> DeviceArra
     low, inverse = xp.zeros_like(value), at_middle
     for _ in range(_MOST_STEPS):
         # Fit constant - nearest / d + other / (width - d) to the value and the slope, and take its root.
-        other = xp.clip(slope - nearest / distance**2, min=0.0) * (width - distance) ** 2
+        other = xp.abs(slope - nearest / distance**2) * (width - distance) ** 2
         constant = side * value + nearest / distance - other / (width - distance)
         linear = constant * width + nearest + other
         root = xp.sqrt(xp.abs(linear**2 - 4 * constant * nearest * width))
@@ -61,6 +63,39 @@ def _inverse_gaps(weights: DeviceArray, poles: Array, number: int) -> DeviceArra
     return inverse
 
 
+def _far_field(poles: Array, count: int) -> tuple[int, Array, Array]:
+    """How many poles lie near the first count roots; and a few nodes (p,) that stand in for all the others.
+
+    Far from a root, 1 / (L - m) is smooth in L, so interpolation (r - near, p) from Chebyshev nodes gives it to
+    rounding error. That makes the work for a root independent of the number of subjects.
+    """
+    near = int((poles > _FAR * poles[min(count, len(poles) - 1)]).sum())
+    if len(poles) - near < 2 * _NODES:
+        return len(poles), np.zeros(0), np.zeros((0, 0))
+    nodes = chebyshev.chebpts1(_NODES)
+    at_poles, at_nodes = (
+        chebyshev.chebvander(points, _NODES - 1) for points in (2 * poles[near:] / poles[near] - 1, nodes)
+    )
+    return near, (nodes + 1) / 2 * poles[near], at_poles @ np.linalg.inv(at_nodes)
+
+
+def _remaining(weights: DeviceArray, poles: Array, last: DeviceArray, roots: int, counts: Sequence[int]) -> DeviceArray:
+    """The share (counts, b, poles) of each score that is left after each count of components.
+
+    last (b,) is 0 for a subject whose fold has no component under the last pole but zero.
+    """
+    xp = namespace(weights)
+    remaining, results = xp.ones_like(weights), []
+    for number in range(max(counts)):
+        if number < roots:
+            inverse = _inverse_gaps(weights, poles, number)
+            explained = (last if number == len(poles) - 2 else 1) / xp.vecdot(weights * inverse, inverse)
+            remaining = remaining - inverse * explained[:, None]
+        if number + 1 in counts:
+            results.append(remaining)
+    return xp.stack(results)
+
+
 def residuals(scores: DeviceArray, values: Array, subject_count: int, counts: Sequence[int]) -> DeviceArray:
     """What a model of all the other subjects leaves of each one, in score space: (counts, b, r).
 
@@ -74,18 +109,27 @@ def residuals(scores: DeviceArray, values: Array, subject_count: int, counts: Se
     padded = xp.where(xp.abs(padded) < least, least, padded)
     weights = factor * padded**2
     # A subject that alone spans a direction takes it along, and its fold has one component fewer.
-    shares_all = weights[:, :-1] @ beside(scores, 1 / values) < 1 - 1e-4
-    remaining, results = xp.full_like(padded, factor), []
-    for number in range(max(counts)):
-        if number < min(len(values), subject_count - 2):
-            inverse = _inverse_gaps(weights, poles, number)
-            explained = factor / xp.vecdot(weights * inverse, inverse)
-            if number == len(values) - 1:
-                explained = xp.where(shares_all, explained, xp.zeros_like(explained))
-            remaining = remaining - inverse * explained[:, None]
-        if number + 1 in counts:
-            results.append((padded * remaining)[:, :-1])
-    return xp.stack(results)
+    last = xp.astype(weights[:, :-1] @ beside(scores, 1 / values) < 1 - 1e-4, scores.dtype)
+    near, nodes, interpolation = _far_field(poles, max(counts))
+    if len(nodes):
+        interpolation = beside(scores, interpolation)
+        weights, poles = (
+            xp.concat([weights[:, :near], weights[:, near:] @ interpolation], axis=1),
+            np.r_[poles[:near], nodes],
+        )
+    total = scores.shape[0]
+    step = max(32, _CACHED_VALUES // len(poles)) if isinstance(scores, np.ndarray) else total
+    batches, roots = (
+        [slice(start, min(start + step, total)) for start in range(0, total, step)],
+        min(len(values), subject_count - 2),
+    )
+    remaining = xp.concat(
+        [_remaining(weights[batch, :], poles, last[batch], roots, counts) for batch in batches], axis=1
+    )
+    if len(nodes):
+        remaining = xp.concat([remaining[..., :near], remaining[..., near:] @ interpolation.mT], axis=2)
+    remaining *= factor * padded
+    return remaining[..., :-1]
 
 
 def mahalanobis(scores: Array, values: Array, subject_count: int, floor: float) -> Array:

@@ -113,6 +113,13 @@ def fit(
     return parameters, target
 
 
+def along(modes: Array, mixtures: sparse.csr_array, directions: Array) -> Array:
+    """The Jacobian (n, k) of a model whose parameters move the vertices by modes (k, v, 3)."""
+    return sum(
+        (directions[:, axis, None] * (mixtures @ modes[..., axis].T) for axis in range(3)), np.zeros(1, modes.dtype)
+    )
+
+
 def _pick(chosen: Indices, count: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(chosen)), chosen, np.arange(len(chosen) + 1)), (len(chosen), count))
 

@@ -27,7 +27,7 @@ def clean(mesh: Mesh) -> tuple[Mesh, list[str]]:
     if flat.any():
         notes.append(f"removed {flat.sum()} zero-area triangles")
         faces = faces[~flat]
-    faces, turned = _wind_consistently(_weld_seams(vertices, faces), len(vertices))
+    faces, turned = _wind_consistently(weld_seams(vertices, faces), len(vertices))
     if turned:
         notes.append(f"turned {turned} triangles that were wound against their neighbours")
     used = np.zeros(len(vertices), bool)
@@ -39,7 +39,7 @@ def clean(mesh: Mesh) -> tuple[Mesh, list[str]]:
     return Mesh(vertices, faces, mesh.colors), notes
 
 
-def _weld_seams(vertices: Points, faces: Faces) -> Faces:
+def weld_seams(vertices: Points, faces: Faces) -> Faces:
     """Join border vertices that coincide, as STL and glTF files leave them."""
     border = np.flatnonzero(border_vertices(faces, len(vertices)))
     border = border[np.lexsort(vertices[border].T)]

@@ -2,13 +2,20 @@
 
 import numpy as np
 
+from ..types import Indices, Points
 from .mesh import Mesh
+
+
+def cluster_numbers(points: Points, cell: float) -> Indices:
+    """For each of points (n, 3), the number of its cube of side cell, among the occupied ones."""
+    cells = ((points - points.min(0)) / cell).astype(np.int64)
+    return np.unique(cells @ [1 << 42, 1 << 21, 1], return_inverse=True)[1]
 
 
 def cluster_vertices(mesh: Mesh, cell: float) -> Mesh:
     """Merge the vertices in each cube of side cell into their mean."""
-    cells = ((mesh.vertices - mesh.vertices.min(0)) / cell).astype(np.int64)
-    _, cluster, counts = np.unique(cells @ [1 << 42, 1 << 21, 1], return_inverse=True, return_counts=True)
+    cluster = cluster_numbers(mesh.vertices, cell)
+    counts = np.bincount(cluster)
     if len(counts) > 0.7 * len(mesh.vertices):
         return mesh
 

@@ -51,11 +51,14 @@ def factorise(matrix: Any) -> Callable[[Array], Array]:
     ).solve
 
 
-def fill_harmonically(stiffness: sparse.csr_array, values: Array, known: Mask) -> Array:
-    """values (v, d) with the rows that are not known interpolated smoothly; zero on parts with none known."""
+def fill_harmonically(stiffness: sparse.csr_array, values: Array, known: Mask, fading: float = 1e-8) -> Array:
+    """values (v, d) with the rows that are not known interpolated smoothly; zero on parts with none known.
+
+    They fade to zero over about 1 / sqrt(fading) edges.
+    """
     filled = np.where(known[:, None], values, 0.0)
     if not known.all():
         rows = stiffness[np.flatnonzero(~known)]
         inner = rows[:, np.flatnonzero(~known)]
-        filled[~known] = factorise(inner + 1e-8 * sparse.eye_array(inner.shape[0]))(-(rows @ filled))
+        filled[~known] = factorise(inner + fading * sparse.eye_array(inner.shape[0]))(-(rows @ filled))
     return filled

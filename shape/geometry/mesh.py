@@ -10,12 +10,22 @@ from ..types import Array, Faces, Indices, Mask, Points
 
 
 @dataclass(frozen=True, eq=False)
+class Texture:
+    """UVs (f, 3, 2), each face's image (f,) or -1 for none, and the uint8 images (h, w, 3)."""
+
+    corner_uv: Array
+    face_image: Indices
+    images: list[Array]
+
+
+@dataclass(frozen=True, eq=False)
 class Mesh:
-    """vertices (v, 3), faces (f, 3), and optionally a colour for each vertex (v, 3) in 0 to 1."""
+    """vertices (v, 3), faces (f, 3), and optionally a colour for each vertex (v, 3) in 0 to 1, or a texture."""
 
     vertices: Points
     faces: Faces
     colors: Array | None = None
+    texture: Texture | None = None
 
 
 def unit(vectors: Array) -> Array:
@@ -130,6 +140,8 @@ class SurfacePoints:
 
     def on(self, values: Array) -> Array:
         """Interpolate per-vertex values (v, d), such as the vertices of a deformed copy, to (n, d)."""
+        if len(self) > 5000:  # for many points, a sparse product saves gathering every corner
+            return self.matrix(len(values)) @ values
         return np.einsum("nc,ncd->nd", self.weights, values[self.corners])
 
     def __getitem__(self, chosen: Indices | Mask) -> "SurfacePoints":
@@ -140,5 +152,5 @@ class SurfacePoints:
 
     def matrix(self, vertex_count: int) -> sparse.csr_array:
         """The interpolation as an (n, v) matrix."""
-        rows = np.repeat(np.arange(len(self)), 3)
-        return sparse.csr_array((self.weights.ravel(), (rows, self.corners.ravel())), shape=(len(self), vertex_count))
+        starts = np.arange(0, 3 * len(self) + 1, 3)
+        return sparse.csr_array((self.weights.ravel(), self.corners.ravel(), starts), (len(self), vertex_count))

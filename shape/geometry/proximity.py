@@ -133,6 +133,10 @@ def _query(
     for query in range(len(points)):
         best, top = reach * reach, 1
         stack[0], bounds[0] = 0, 0.0
+        # The last query's triangle is often near this one's, and a tight first bound prunes most of the tree.
+        if query and found[query - 1] >= 0 and least_cosine <= -1:
+            best = min(best, 1.000001 * _on_triangle(vertices, faces, found[query - 1], points, query)[0] + 1e-30)
+            best += 1e-14 * (boxes[0, 1, 0] - boxes[0, 0, 0] + boxes[0, 1, 1] - boxes[0, 0, 1]) ** 2
         while top:
             top -= 1
             if bounds[top] >= best:
@@ -161,7 +165,7 @@ def _query(
 
 @dataclass(frozen=True, eq=False)
 class Closest:
-    """For each of n queries: the point (n, 3), where it lies on the mesh, and its distance (n,).
+    """For each of n queries: the point (n, 3), where it lies on the mesh, its distance and its face (n,).
 
     A query that found nothing within reach has an infinite distance.
     """
@@ -169,6 +173,7 @@ class Closest:
     points: Points
     location: SurfacePoints
     distances: Array
+    faces: Indices
 
 
 class Surface:
@@ -176,8 +181,8 @@ class Surface:
 
     def __init__(self, vertices: Points, faces: Faces) -> None:
         self.vertices, faces = canonical(vertices, faces)
-        order, self._nodes, self._boxes = _build(self.vertices, faces)
-        self.faces = faces[order]
+        self._order, self._nodes, self._boxes = _build(self.vertices, faces)
+        self.faces = faces[self._order]
         self._face_normals = unit(area_vectors(self.vertices, self.faces))
 
     @cached_property
@@ -208,7 +213,7 @@ class Surface:
         )
         location = SurfacePoints(self.faces[found], weights)
         nearest = np.where(found[:, None] < 0, points, location.on(self.vertices))
-        return Closest(nearest, location, np.where(found < 0, np.inf, lengths(nearest - points)))
+        return Closest(nearest, location, np.where(found < 0, np.inf, lengths(nearest - points)), self._order[found])
 
     def on_border(self, location: SurfacePoints) -> Mask:
         """Whether each point lies on the edge of the mesh, as the match of a point beyond it does."""

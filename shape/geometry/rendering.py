@@ -113,3 +113,10 @@ def spread_views(count: int) -> Array:
     right = np.stack([-np.sin(angle), np.cos(angle), np.zeros(count)], 1)
     towards = np.c_[np.sqrt(1 - height**2)[:, None] * np.c_[np.cos(angle), np.sin(angle)], height]
     return np.stack([right, np.cross(towards, right), towards], 1)
+
+
+def principal_view(points: Points) -> Array:
+    """Camera axes (3, 3) that show points (n, 3) with their longest side upright and their shortest in depth."""
+    axes = np.linalg.eigh(np.cov(points.T))[1].T[[1, 2, 0]]
+    axes[2] = np.cross(axes[0], axes[1])
+    return axes

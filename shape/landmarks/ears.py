@@ -6,7 +6,6 @@ from itertools import product
 
 import numpy as np
 from scipy import ndimage
-from scipy.signal import fftconvolve
 from scipy.spatial.transform import Rotation
 
 from ..geometry.mesh import Mesh, unit
@@ -28,6 +27,13 @@ def _relief(camera: Camera, mesh: Mesh) -> tuple[Array, Array]:
     return np.tanh((depth - smooth) * near / 2), np.where(near, view.depth, np.nan)
 
 
+def _correlate(picture: Array, pattern: Array) -> Array:
+    """The pattern's product with the picture at each place where it fits whole."""
+    side, places = -(-len(picture) // 32) * 32, len(picture) - len(pattern) + 1
+    spectrum = np.fft.rfft2(picture, (side, side)) * np.fft.rfft2(pattern, (side, side)).conj()
+    return np.fft.irfft2(spectrum, (side, side))[:places, :places]
+
+
 class Ear:
     """One ear of a template: which landmarks are on it, and its relief at several sizes and tilts."""
 
@@ -47,8 +53,8 @@ class Ear:
         width = self.camera.width * pose.scale * _SEARCH_PIXELS / _EAR_PIXELS
         camera = Camera(pose(self.camera.centre), self.camera.axes @ pose.rotation.T, width, _SEARCH_PIXELS)
         relief, heights = _relief(camera, scan)
-        energy = np.sqrt(np.maximum(fftconvolve(relief**2, np.ones((_EAR_PIXELS,) * 2), "valid"), 1.0))
-        scores = np.array([fftconvolve(relief, pattern[::-1, ::-1], "valid") / energy for pattern, *_ in self.patterns])
+        energy = np.sqrt(np.maximum(_correlate(relief**2, np.ones((_EAR_PIXELS,) * 2)), 1.0))
+        scores = np.array([_correlate(relief, pattern) / energy for pattern, *_ in self.patterns])
         best, row, column = np.unravel_index(scores.argmax(), scores.shape)
         if scores.max() < _LEAST_CORRELATION:
             return None

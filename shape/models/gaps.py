@@ -4,6 +4,7 @@ import numpy as np
 
 from ..geometry.laplacian import fill_harmonically, stiffness_matrix
 from ..types import Array, Faces, Mask, Points
+from .linear import rigid_motions
 
 
 class GapFiller:
@@ -13,11 +14,9 @@ class GapFiller:
         self.mean, self.values, self.scan_count = mean, values, scan_count
         self.stiffness = stiffness_matrix(mean, faces)
         # The guesses also bias a scan's alignment a little, so small rigid motions are fitted too.
-        motions = [np.broadcast_to(axis, mean.shape) for axis in np.eye(3)] + [
-            np.cross(axis, mean) for axis in np.eye(3)
-        ]
-        motions = np.array([motion / np.linalg.norm(motion) for motion in motions])
-        self.basis = np.ascontiguousarray(np.vstack([components, motions]).transpose(1, 2, 0))  # (v, 3, k + 6)
+        self.basis = np.ascontiguousarray(
+            np.vstack([components, rigid_motions(mean)]).transpose(1, 2, 0)
+        )  # (v, 3, k + 6)
         flat = self.basis.reshape(mean.size, -1)
         self.products = flat.T @ flat
 

@@ -11,24 +11,21 @@ from ..types import Array, Points
 _TOLERANCE, _MOST_ROUNDS = 1e-7, 50
 
 
-def _size(shapes: Array, share: Array) -> Array:
-    return np.sqrt(np.einsum("...vi,...vi,v->...", shapes, shapes, share))
+def _size(shapes: Array) -> Array:
+    return np.sqrt(np.einsum("...vi,...vi->...", shapes, shapes) / shapes.shape[-2])
 
 
-def superimpose(
-    shapes: Array, reference: Points, settings: AlignmentSettings, weights: Array | None = None
-) -> tuple[Array, Array]:
+def superimpose(shapes: Array, reference: Points, settings: AlignmentSettings) -> tuple[Array, Array]:
     """shapes (n, v, 3) moved onto a centred reference (v, 3), never reflected; and their sizes (n,) before.
 
-    weights (v,) choose the vertices that count. With scale, every shape gets the reference's centroid size.
+    With scale, every shape gets the reference's centroid size.
     """
-    share = np.full(len(reference), 1 / len(reference)) if weights is None else weights / weights.sum()
     centred = shapes.astype(float)
-    centred -= (share @ centred)[:, None]
-    sizes = _size(centred, share)
-    turns = nearest_rotation(centred.transpose(0, 2, 1) @ (reference * share[:, None]))
+    centred -= (np.full(len(reference), 1 / len(reference)) @ centred)[:, None]
+    sizes = _size(centred)
+    turns = nearest_rotation(centred.transpose(0, 2, 1) @ reference)
     if settings.scale:
-        turns *= (_size(reference, share) / sizes)[:, None, None]
+        turns *= (_size(reference) / sizes)[:, None, None]
     return centred @ turns, sizes
 
 
@@ -38,38 +35,32 @@ def onto_tangent_space(shapes: Array, mean: Points) -> Array:
     return shapes + (1 - along)[:, None, None] * mean
 
 
-def consensus(
-    start: Points,
-    average: Callable[[Points], tuple[Points, float]],
-    settings: AlignmentSettings,
-    weights: Array | None = None,
-) -> Points:
+def consensus(start: Points, average: Callable[[Points], tuple[Points, float]], settings: AlignmentSettings) -> Points:
     """The Procrustes mean (v, 3), centred and turned like start.
 
     average(reference) gives the mean of all shapes superimposed on a reference, and their mean size. With
     scale, the result has that size, so that lengths stay in millimetres.
     """
-    share = np.full(len(start), 1 / len(start)) if weights is None else weights / weights.sum()
-    reference = start = start - share @ start
+    reference = start = start - start.mean(0)
     for _ in range(_MOST_ROUNDS):
         mean, size = average(reference)
-        mean = superimpose(mean[None], start, AlignmentSettings(), weights)[0][0]
+        mean = superimpose(mean[None], start, AlignmentSettings())[0][0]
         if settings.scale:
-            mean *= size / _size(mean, share)
-        change, reference = _size(mean - reference, share), mean
+            mean *= size / _size(mean)
+        change, reference = _size(mean - reference), mean
         if change < _TOLERANCE * size:
             break
     return reference
 
 
-def align(shapes: Array, settings: AlignmentSettings | None = None, weights: Array | None = None) -> Array:
+def align(shapes: Array, settings: AlignmentSettings | None = None) -> Array:
     """Generalised Procrustes alignment of shapes (n, v, 3) that fit in memory."""
     chosen = settings or AlignmentSettings()
 
     def average(reference: Points) -> tuple[Points, float]:
-        moved, sizes = superimpose(shapes, reference, chosen, weights)
+        moved, sizes = superimpose(shapes, reference, chosen)
         return moved.mean(0), float(sizes.mean())
 
-    mean = consensus(shapes[0].astype(float), average, chosen, weights)
-    moved = superimpose(shapes, mean, chosen, weights)[0]
+    mean = consensus(shapes[0].astype(float), average, chosen)
+    moved = superimpose(shapes, mean, chosen)[0]
     return onto_tangent_space(moved, mean) if chosen.tangent else moved

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from ..fitting.loop import Step, fit
+from ..fitting.loop import Step, along, fit
 from ..fitting.target import Target
 from ..types import Array, Points
 from .template import PreparedTemplate
@@ -44,12 +44,12 @@ class GaussianProcess:
         mixtures, directions = sparse.csr_array(mixtures, dtype=np.float32), directions.astype(np.float32)
         columns = -(-max(len(parameters) - len(self.learnt), 0) // 3)
         values = mixtures[:, (used := np.unique(mixtures.indices))] @ self.basis[used, :columns]
-        by_basis = np.stack([values * directions[:, axis, None] for axis in range(3)], axis=2).reshape(len(values), -1)
+        by_basis = np.stack([values * directions[:, axis, None] for axis in range(3)], axis=2).reshape(
+            len(values), 3 * columns
+        )
         if not len(self.learnt):
             return by_basis[:, : len(parameters)]
-        by_learnt = sum(
-            directions[:, axis, None] * (mixtures[:, used] @ self.learnt[:, used, axis].T) for axis in range(3)
-        )
+        by_learnt = along(self.learnt[:, used], mixtures[:, used], directions)
         return np.hstack([by_learnt, by_basis])[:, : len(parameters)]
 
     def precision(self, count: int) -> sparse.sparray:

@@ -1,17 +1,18 @@
 """Mesh files. Vertices keep the order that they have in the file."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
 
-import numpy as np
-
-from ...shape.errors import InputError, ScanError
+from ...shape.errors import ScanError
 from ...shape.geometry.mesh import Mesh
+from ...shape.texture.images import vertex_colors
 from .libraries import read_gltf, read_off, read_ply, read_stl, read_vtk
-from .materials import image_paths, vertex_colors
+from .materials import image_paths, obj_texture
 from .obj import library_names, parse_obj
 from .polygons import MOST_BYTES
+from .writing import WRITTEN_SUFFIXES, check_mesh_suffix, write_mesh
 
 _READERS = {
     ".ply": read_ply,
@@ -19,10 +20,8 @@ _READERS = {
     ".off": read_off,
     ".vtk": read_vtk,
     ".vtp": read_vtk,
-    ".gltf": read_gltf,
-    ".glb": read_gltf,
 }
-MESH_SUFFIXES = (".obj", *_READERS)
+MESH_SUFFIXES = (".obj", *_READERS, ".gltf", ".glb")
 
 
 def check_size(path: Path) -> None:
@@ -36,21 +35,27 @@ def check_size(path: Path) -> None:
         raise ScanError(f"{path}: at {size / 2**30:.1f} GiB it is past the limit of 2 GiB. Decimate it first.")
 
 
-def read_mesh_with_notes(path: Path, texture_root: Path | None = None) -> tuple[Mesh, list[str]]:
-    """A mesh and notes on it. With texture_root, an OBJ's images under that folder colour the vertices."""
+def read_mesh_with_notes(
+    path: Path, texture_root: Path | None = None, full_size: bool = False
+) -> tuple[Mesh, list[str]]:
+    """A mesh and notes on it. With texture_root, an OBJ's images under that folder are read, and colour its vertices.
+
+    Without full_size, a JPEG is decoded small, which is quicker.
+    """
     suffix, notes = path.suffix.lower(), []
     check_size(path)
     try:
         if suffix == ".obj":
             content = parse_obj(path.read_bytes())
-            mesh = _checked(Mesh(content.vertices, content.faces, content.colors))
-            if texture_root is not None:
-                colors, notes = vertex_colors(content, path.parent, texture_root)
-                mesh = Mesh(mesh.vertices, mesh.faces, colors)
-            return mesh, notes
-        if suffix in _READERS:
-            return _checked(_READERS[suffix](path)), notes
-        raise ScanError(f"this is not a known mesh format. Use one of {', '.join(MESH_SUFFIXES)}.")
+            texture, notes = obj_texture(content, path.parent, texture_root, full_size) if texture_root else (None, [])
+            mesh = Mesh(content.vertices, content.faces, content.colors, texture)
+        elif suffix in (".gltf", ".glb"):
+            mesh = read_gltf(path, notes)
+        elif suffix in _READERS:
+            mesh = _READERS[suffix](path)
+        else:
+            raise ScanError(f"this is not a known mesh format. Use one of {', '.join(MESH_SUFFIXES)}.")
+        return replace(_checked(mesh), colors=vertex_colors(mesh)), notes
     except ScanError as error:
         raise ScanError(f"{path}: {error}") from error
 
@@ -78,19 +83,9 @@ def companion_files(path: Path, content: bytes, root: Path) -> list[Path]:
         return sorted(image_paths(library_names(content), path.parent, root)[0].values())
     if path.suffix.lower() == ".gltf":
         names = re.findall(rb'"uri"\s*:\s*"(?!data:)([^"]{1,255})"', content)
-        return [found for name in names if (found := path.parent / unquote(name)).is_file()]
+        return [
+            found
+            for name in names
+            if (found := path.parent / unquote(name)).is_file() and found.resolve().is_relative_to(root.resolve())
+        ]
     return []
-
-
-def write_mesh(path: str | Path, mesh: Mesh) -> None:
-    """Write a mesh as OBJ, PLY or GLB, as the suffix says."""
-    import trimesh
-
-    path = Path(path)
-    kind = path.suffix[1:].lower()
-    if kind not in ("obj", "ply", "glb"):
-        raise InputError(f"{path}: meshes are written as .obj, .ply or .glb. Change the suffix.")
-    colors = None if mesh.colors is None else np.rint(255 * np.clip(mesh.colors, 0, 1)).astype(np.uint8)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    shape = trimesh.Trimesh(mesh.vertices, mesh.faces, vertex_colors=colors, process=False)
-    shape.export(path, file_type=kind, **({"header": None, "include_normals": False} if kind == "obj" else {}))

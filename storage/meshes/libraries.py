@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...shape.errors import ScanError
-from ...shape.geometry.mesh import Mesh
+from ...shape.geometry.mesh import Mesh, Texture
 from ...shape.types import Array
-from .materials import sample_image
+from .materials import pixels_of
 from .polygons import fan, refuse_if_huge, truncated
 
 _HEADER_BYTES = 20_000
@@ -26,13 +26,19 @@ def _stated(pattern: bytes, header: bytes) -> int:
     return int(found[1]) if found else 0
 
 
-def _load(source: Path | bytes, kind: str, **options: Any) -> Mesh:
+def _load(source: Path | bytes, kind: str, notes: list[str] | None = None, **options: Any) -> Mesh:
     import trimesh
 
+    placed = []
     opened = io.BytesIO(source) if isinstance(source, bytes) else str(source)
     try:
         scene = trimesh.load_scene(opened, file_type=kind, process=False, **options)
-        parts: list[Any] = [part for part in scene.dump() if isinstance(part, trimesh.Trimesh | trimesh.PointCloud)]
+        parts: list[Any] = []
+        for node in scene.graph.nodes_geometry:  # scene.dump would copy, and so decode, images of any size
+            matrix, name = scene.graph[node]
+            if isinstance(part := scene.geometry[name], trimesh.Trimesh | trimesh.PointCloud):
+                parts.append(part)
+                placed.append(trimesh.transform_points(part.vertices, matrix))
     except (OSError, ImportError, MemoryError):
         raise
     except Exception as error:  # trimesh has no error type of its own
@@ -45,18 +51,37 @@ def _load(source: Path | bytes, kind: str, **options: Any) -> Mesh:
     ]
     colors = [found for part in parts if (found := _colors(part)) is not None]
     return Mesh(
-        np.vstack([part.vertices for part in parts]).astype(float),
+        np.vstack(placed).astype(float),
         np.vstack(faces).astype(np.int64),
         np.vstack(colors) if len(colors) == len(parts) else None,
+        None if notes is None else _texture(parts, notes),
     )
 
 
 def _colors(part: Any) -> Array | None:
     visual = part.visual
-    if visual.kind == "vertex" and len(visual.vertex_colors) == len(part.vertices):
-        return np.asarray(visual.vertex_colors)[:, :3] / 255
-    image = getattr(getattr(visual, "material", None), "baseColorTexture", None)
-    return None if image is None or visual.uv is None else sample_image(image, np.nan_to_num(visual.uv))
+    return (
+        np.asarray(visual.vertex_colors)[:, :3] / 255
+        if visual.kind == "vertex" and len(visual.vertex_colors) == len(part.vertices)
+        else None
+    )
+
+
+def _texture(parts: list[Any], notes: list[str]) -> Texture | None:
+    corner_uv, face_image, images = [], [], []
+    for part in parts:
+        faces, number = np.reshape(getattr(part, "faces", []), (-1, 3)).astype(int), -1
+        image = getattr(getattr(part.visual, "material", None), "baseColorTexture", None)
+        uv = np.array(getattr(part.visual, "uv", None), float)
+        if image is not None and uv.ndim:
+            try:
+                images.append(pixels_of(image))
+                number = len(images) - 1
+            except (OSError, ValueError) as error:
+                notes.append(f"an image in it was not used: {error}")
+        corner_uv.append(np.nan_to_num(uv)[faces] if number >= 0 else np.zeros((len(faces), 3, 2)))
+        face_image.append(np.full(len(faces), number))
+    return Texture(np.vstack(corner_uv), np.concatenate(face_image), images) if images else None
 
 
 def _require_counts(mesh: Mesh, vertex_count: int, face_count: int) -> Mesh:
@@ -125,8 +150,8 @@ def read_stl(path: Path) -> Mesh:
     return Mesh(corners.vertices[np.sort(first)], np.argsort(np.argsort(first))[number][corners.faces])
 
 
-def read_gltf(path: Path) -> Mesh:
-    """glTF or GLB, with all its meshes placed as the scene places them."""
+def read_gltf(path: Path, notes: list[str]) -> Mesh:
+    """glTF or GLB, with all its meshes placed as the scene places them. Adds to notes."""
     header = _header(path)
     if header.startswith(b"glTF") and path.stat().st_size < int.from_bytes(header[8:12], "little"):
         raise truncated("it is shorter than its header says")
@@ -135,7 +160,7 @@ def read_gltf(path: Path) -> Mesh:
     if not header.startswith(b"glTF") and not path.read_bytes().rstrip().endswith(b"}"):
         raise truncated("its JSON does not end")
     try:
-        return _load(path, path.suffix[1:].lower())
+        return _load(path, path.suffix[1:].lower(), notes)
     except FileNotFoundError as error:
         raise ScanError(f"it needs {error}, which is missing. Keep a .gltf beside its .bin file.") from error
 

@@ -15,7 +15,7 @@ COMMANDS = make_parser()._subparsers._group_actions[0].choices
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_command_has_an_example_that_parses(name):
     example = COMMANDS[name].epilog.partition("headform ")[2]
-    assert make_parser().parse_args(shlex.split(example)).run.__name__ == name
+    assert make_parser().parse_args(shlex.split(example)).run.__name__.rstrip("_") == name
 
 
 def test_build_ends_with_the_report_and_status_loads_nothing_heavy(blobs, prefect, scheduler):

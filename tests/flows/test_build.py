@@ -23,7 +23,7 @@ def test_the_store_opens_with_plain_xarray_and_holds_a_consistent_model(build, b
     assert not recwarn
     for name, group in {"registered": registered, "aligned": aligned, "shape": shape, "evaluation": evaluation}.items():
         assert {key: value.dims for key, value in group.items()} == {
-            key: value.dims for key, value in GROUPS[name].items()
+            key: value.dims for key, value in GROUPS[name].items() if key != "stable"
         }
     np.testing.assert_array_equal(
         registered["vertices"].sel(scan="b03"), read_mesh(blobs["scans"] / "b03.ply").vertices

@@ -41,6 +41,10 @@ def test_leave_one_out_equals_refitting(seed, subjects, columns, decay):
     assert_matches_refits(rows, list(range(1, min(subjects - 1, columns) + 1)))
 
 
+def test_leave_one_out_equals_refitting_where_distant_eigenvalues_are_interpolated():
+    assert_matches_refits(np.random.default_rng(0).normal(size=(80, 90)) / np.arange(1, 91), [1, 4])
+
+
 def test_leave_one_out_handles_copies_zero_scores_and_ties():
     rows = np.random.default_rng(0).normal(size=(7, 12))
     assert_matches_refits(np.vstack([rows, rows[:2], np.vstack([rows, rows[:2]]).mean(0)]), [1, 3, 5, 6])
@@ -80,6 +84,8 @@ def test_dense_work_gives_the_same_on_another_device(move):
     random = np.random.default_rng(0)
     shapes, roots = random.normal(size=(9, 10, 3)).astype("f4"), random.uniform(0.5, 2, 10)
 
+    many = random.normal(size=(5, 99)), 1 / np.arange(1, 100)
+
     def everything(put):
         rows = pca.centre(put(shapes), put(shapes.mean(0, dtype=float)), put(roots))
         values, vectors = pca.decompose(pca.gram(rows))
@@ -87,7 +93,14 @@ def test_dense_work_gives_the_same_on_another_device(move):
         left = leave_one_out.residuals(put(scores), values, 9, [1, 4])
         draws = put(measures.random_scores(values, range(5), 0))
         nearest = measures.nearest_subjects(draws, put(scores), put((scores**2).sum(1)), [1, 4])
-        return values, basis, left, nearest, measures.summed_distances(left[1, ...], basis.reshape(-1, 10, 3))
+        return (
+            leave_one_out.residuals(put(many[0] * many[1] / 10), many[1] ** 2, 100, [2]),
+            values,
+            basis,
+            left,
+            nearest,
+            measures.summed_distances(left[1, ...], basis.reshape(-1, 10, 3)),
+        )
 
     for theirs, ours in zip(everything(move), everything(np.asarray), strict=True):
         np.testing.assert_allclose(on_host(theirs), ours, atol=1e-8)

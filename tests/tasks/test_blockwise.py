@@ -11,6 +11,7 @@ from headform.storage.arrays import create_tensor, tensor_chunks
 from headform.tasks import pca
 from headform.tasks.align import procrustes
 from headform.tasks.evaluate import evaluate
+from headform.tasks.selection import Selection
 from scipy import linalg
 from support import blob, variations
 
@@ -81,7 +82,7 @@ def test_sampling_vertices_leaves_the_rms_exact(cluster, tmp_path):
 def test_blockwise_procrustes_equals_the_one_in_memory(cluster, tmp_path, chunks):
     shapes, settings = variations(MESH.vertices, 13).astype("f4"), AlignmentSettings(scale=True, tangent=True)
     out = create_tensor(str(tmp_path / "out"), shapes.shape, chunks)
-    procrustes(cluster, stored(tmp_path, shapes, chunks), shapes[0].astype(float), settings, None, out)
+    procrustes(cluster, Selection.whole(stored(tmp_path, shapes, chunks)), shapes[0].astype(float), settings, out)
     np.testing.assert_allclose(out.read(), align(shapes, settings), atol=1e-4)
 
 

@@ -1,0 +1,218 @@
+"""The commands that ask things of a finished study."""
+
+import json
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from .. import flows
+from ..shape.errors import InputError
+from .parsing import add_command, given
+from .studies import print_summary
+
+
+def _without(options: Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name, value in given(options).items() if name not in names}
+
+
+def fit(options: Namespace) -> None:
+    """Fit a model to a raw scan or point cloud, or to a folder of them."""
+    if Path(options.scan).is_dir():
+        rows = flows.fit_folder(scans=options.scan, **_without(options, "scan"))
+        failed = [row for row in rows if row["reason"]]
+        print(*(f"failed {row['scan']}: {row['reason']}\n" for row in failed[:20]), sep="", end="")
+        print(f"Fitted {len(rows) - len(failed)} of {len(rows)} scans: {Path(options.out, 'fits.csv')}")
+        if len(failed) == len(rows):
+            raise InputError(f"{options.scan}: no scan could be fitted.")
+        return
+    result = flows.fit(**_without(options, "workers", "scheduler"))
+    print(*(f"note: {note}\n" for note in result.notes), sep="", end="")
+    print(f"Mean surface distance {result.mean_distance:.3g} mm; {result.coverage:.0%} of the model lies on the scan.")
+    print(f"Wrote {options.out} and {Path(options.out).with_suffix('.json')}")
+
+
+def complete(options: Namespace) -> None:
+    """Complete a partial scan, with the uncertainty of each vertex."""
+    result = flows.complete(**given(options))
+    missing = ~result.observed
+    spread = (result.uncertainty**2).sum() / max(missing.sum(), 1)
+    print(
+        f"Completed {missing.sum():,} of {len(missing):,} vertices, to within {spread**0.5:.2g} mm RMS. "
+        f"Wrote {options.out}"
+    )
+
+
+def assess(options: Namespace) -> None:
+    """Say how unusual a patient is, and how two scans of them differ."""
+    out = options.out or f"{Path(options.scan).stem}-assessment.html"
+    result = flows.assess(out=out, **_without(options, "json", "out"))
+    lines = [
+        f"{scan['scan']}: Mahalanobis distance {scan['mahalanobis']:.2f}, percentile {scan['percentile']:.0f}"
+        + "".join(f"\n  note: {note}" for note in scan["notes"])
+        for scan in result["scans"]
+    ]
+    print(json.dumps(result) if options.json else "\n".join([*lines, f"Report: {out}"]))
+
+
+def predict(options: Namespace) -> None:
+    """Predict a scan's clinical scores."""
+    scores = flows.predict(**_without(options, "json"))
+    lines = [
+        f"{name}: {one['score']:.2f} (cross-validated RMSE {one['rmse']:.2f})"
+        + (f", grade {one['grade']:g}" if "grade" in one else "")
+        for name, one in scores.items()
+    ]
+    print(json.dumps(scores) if options.json else "\n".join(lines))
+
+
+def sample(options: Namespace) -> None:
+    """Write a random shape of a model, or the one expected at some covariates."""
+    flows.sample(at=dict(options.at), **_without(options, "at"))
+    print(f"Wrote {options.out}")
+
+
+def neutralize(options: Namespace) -> None:
+    """Take the expression off a scan."""
+    flows.neutralize(**given(options))
+    print(f"Wrote {options.out}")
+
+
+def transfer(options: Namespace) -> None:
+    """Give a scan another expression, by name or from another scan."""
+    flows.transfer(**given(options))
+    print(f"Wrote {options.out}")
+
+
+def volume(options: Namespace) -> None:
+    """Measure the millilitres between two meshes in correspondence."""
+    volumes = flows.volume(**_without(options, "json"))
+    lines = [f"{name:<14}{one.signed:>+12.3f}{one.absolute:>14.3f}" for name, one in volumes.items()]
+    table = "\n".join([f"{'region':<14}{'signed mL':>12}{'absolute mL':>14}", *lines])
+    print(json.dumps({name: asdict(one) for name, one in volumes.items()}) if options.json else table)
+
+
+def export(options: Namespace) -> None:
+    """Write a model, table, mesh or landmarks in another program's format."""
+    written = flows.export(**given(options))
+    print(f"Wrote {written[0]}" + (f" and {len(written) - 1} more" if written[1:] else ""))
+
+
+def import_(options: Namespace) -> None:
+    """Make a study of a Statismo model, such as the Basel or Liverpool-York one."""
+    print_summary(flows.import_model(**given(options)))
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (name and equals and value):
+        raise ArgumentTypeError(f"{text!r} must be COLUMN=VALUE, such as age=30")
+    return name.strip(), value.strip()
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise ArgumentTypeError(f"{text!r} must be a whole number, not negative")
+    return int(text)
+
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "study": {"metavar": "STUDY"},
+    "scan": {"metavar": "SCAN"},
+    "--model": {"metavar": "NAME", "default": "shape", "help": "another of the study's models than 'shape'"},
+    "--landmarks": {"metavar": "FILE", "help": "its landmarks, if they are not beside it"},
+    "--registered": {"action": "store_true", "help": "it already has the template's vertices"},
+    "--json": {"action": "store_true", "help": "print JSON"},
+}
+
+
+def _add(commands: Any, command: Any, example: str, shared: str, out: str | None = None) -> ArgumentParser:
+    parser = add_command(commands, command, example)
+    for name in shared.split():
+        parser.add_argument(name, **_OPTIONS[name])
+    if out:
+        parser.add_argument("--out", metavar=out.partition(" ")[0], required=True, help=out.partition(" ")[2])
+    return parser
+
+
+def add_commands(commands: Any) -> None:
+    """Add this module's commands to the parser."""
+    mesh = "MESH .obj, .ply or .glb"
+    parser = _add(
+        commands,
+        fit,
+        "study new.obj --out fitted.ply",
+        "study scan --model --landmarks",
+        f"{mesh}; a folder for a folder of scans",
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", metavar="N", type=_count, help="for a folder: local workers")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="for a folder: an existing Dask scheduler")
+
+    parser = _add(
+        commands,
+        complete,
+        "study face.obj --out completed",
+        "study scan --model --landmarks --registered",
+        "DIR a folder",
+    )
+    parser.add_argument("--region", metavar="NAME", help="believe only this region of the scan")
+
+    parser = _add(
+        commands, assess, "study before.obj after.obj --model children", "study scan --model --registered --json"
+    )
+    parser.add_argument("later_scan", metavar="LATER_SCAN", nargs="?")
+    parser.add_argument("--out", metavar="PAGE", help="default: SCAN-assessment.html; JSON goes beside it")
+
+    _add(commands, predict, "study new.obj", "study scan --landmarks --registered --json")
+
+    parser = _add(commands, sample, "study --at age=30 --at sex=f --out typical.glb", "study --model", mesh)
+    parser.add_argument(
+        "--at", metavar="COLUMN=VALUE", type=_assignment, action="extend", nargs="+", default=[], help="covariates"
+    )
+    parser.add_argument(
+        "--coefficients", metavar="SD", type=float, nargs="+", help="the first coefficients, in standard deviations"
+    )
+    parser.add_argument("--seed", type=_count, help="of a random shape; with --at, a random person there")
+
+    parser = _add(
+        commands, neutralize, "study smiling.obj --out neutral.ply", "study scan --landmarks --registered", mesh
+    )
+    parser.add_argument(
+        "--model", metavar="NAME", help="joint or quasi_orthogonal (default: the better on held-out subjects)"
+    )
+
+    parser = _add(
+        commands, transfer, "study neutral.obj --expression smile --out smiling.ply", "study scan --registered", mesh
+    )
+    parser.add_argument("--expression", metavar="NAME", help="one of the study's")
+    parser.add_argument("--source", metavar="SCAN", help="a scan to take the expression from")
+
+    parser = _add(commands, volume, "before.ply after.ply --region cheek chin --align", "--json")
+    parser.add_argument("before", metavar="MESH")
+    parser.add_argument("after", metavar="MESH")
+    parser.add_argument(
+        "--region", dest="regions", metavar="NAME", action="extend", nargs="+", default=[], help="regions to report"
+    )
+    parser.add_argument(
+        "--align", metavar="REGION", nargs="?", const=True, default=False, help="superimpose first, on a stable region"
+    )
+    parser.add_argument("--neutralize", action="store_true", help="take both expressions off first; needs --study")
+    parser.add_argument("--study", metavar="STUDY", help="whose template and expression model to use")
+    parser.add_argument("--template", metavar="MESH", help="whose regions to use (default: the bundled head's)")
+
+    suffixes = "FILE .npz, .h5, .h5.json, .csv, .mrk.json, .obj, .ply or .glb; {scan} in it writes every scan"
+    parser = _add(commands, export, "study --out model.h5", "study --model", suffixes)
+    parser.add_argument(
+        "--table",
+        choices=("scores", "landmarks", "screening"),
+        help="for .csv (default: as the file is named, or scores)",
+    )
+    parser.add_argument("--scan", metavar="NAME", help="this scan's mesh or landmarks, in place of the mean's")
+
+    parser = _add(commands, import_, "model.h5 --out study", "", "STUDY the study to publish it in")
+    parser.add_argument("file", metavar="FILE", help=".h5 or .h5.json")
+    parser.add_argument("--landmarks", metavar="FILE", help="landmarks on the model's mean")
+    parser.add_argument(
+        "--unit", metavar="MM", type=float, default=1.0, help="millimetres in one of the file's units (default: 1)"
+    )

@@ -1,0 +1,8 @@
+"""The stages of a build. Each is one Prefect task; its work is split over Dask in `tasks`."""
+
+from .analysis import covariates, pls
+from .expressions import expression, multilinear, neutralize, span
+from .finishing import publish, record_failure, report
+from .scans import prepare, register, screen
+from .shapes import align, evaluate, model, submodels
+from .textures import texture

@@ -1,0 +1,105 @@
+"""The stages that work scan by scan."""
+
+from dataclasses import replace
+
+from ...shape.expression.grid import labels_of
+from ...shape.settings import LandmarkSettings
+from ...storage.arrays import tensor_chunks
+from ...storage.results import digest
+from ...storage.templates import store_template
+from ...tasks import preflight
+from ...tasks import register as registering
+from ...tasks import screen as screening
+from ...tasks.cluster import connect
+from ...tasks.scan_work import Job
+from ...tasks.screen import Registered
+from ..artifacts import link_dashboard
+from ..run import Run
+from ..stage import announce, stage
+
+_PROBLEMS_SHOWN = 20
+_LARGE_TENSOR = 5e6  # vertices in all, past which the later stages need the memory of the idle sandboxes
+
+
+@stage
+def prepare(run: Run) -> Job:
+    """Connect to the cluster, check its workers and store the template."""
+    recipe, inputs, draft = run.recipe, run.inputs, run.draft
+    run.cluster = cluster = run.resources.enter_context(connect(run.scheduler(), recipe.cluster, run.progress))
+    if dashboard := cluster.client.dashboard_link:
+        announce(run, f"Dask dashboard: {dashboard}")
+        link_dashboard(dashboard)
+    for note in inputs.notes:
+        announce(run, note, warning=True)
+    folders = [recipe.scans, recipe.landmarks.folder, *(str(scan.path.parent) for scan in inputs.scans[:1])]
+    preflight.check_workers(cluster, list(dict.fromkeys(filter(None, folders))), draft.scratch)
+    subjects = inputs.metadata.columns.get("subject") if "expression" in inputs.metadata.columns else None
+    preflight.check_size(cluster, len(inputs.names if subjects is None else set(subjects)))
+    landmarks = LandmarkSettings(**recipe.landmarks.model_dump(exclude={"folder"}))
+    job = Job(
+        draft.study.location,
+        draft.store,
+        store_template(draft.store, inputs.template),
+        recipe.registered,
+        landmarks,
+        recipe.registration,
+    )
+    draft.record["template"] = registering.describe_template(cluster, job)
+    draft.record["metadata_hash"] = digest({name: column.tolist() for name, column in inputs.metadata.columns.items()})
+    return replace(job, view=draft.record["template"]["view"])
+
+
+@stage
+def register(run: Run, job: Job) -> None:
+    """Landmark and register each scan that has no stored result."""
+    cluster, inputs, vertex_count = run.cluster, run.inputs, len(run.inputs.template.vertices)
+    if inputs.stack:
+        rows_at_once = tensor_chunks(len(inputs.names), vertex_count)[0]
+        run.records = registering.inspect_stack(cluster, inputs.stack, inputs.names, job, rows_at_once)
+    else:
+        earlier = []
+        if job.registration.width == "search" and not job.registered:
+            job, earlier = registering.with_searched_width(cluster, inputs.scans, job)
+            run.draft.record["kernel_width"] = job.registration.width
+            announce(run, f"The search chose a kernel width of {job.registration.width}")
+        run.records = registering.register_scans(cluster, inputs.scans, job)
+        if job.registration.second_pass and not job.registered:
+            if second := registering.with_cohort_prior(cluster, run.records, job, run.draft.scratch, vertex_count):
+                earlier, run.records = (
+                    earlier + run.records,
+                    registering.register_scans(cluster, inputs.scans, second, "second pass"),
+                )
+            else:
+                run.draft.record["notes"].append("there were too few scans for a second pass")
+        run.draft.record["results"] = sorted({record.picture for record in earlier + run.records if record.picture})
+    if len(inputs.names) * vertex_count > _LARGE_TENSOR:
+        registering.release_sandboxes(cluster)
+    failed, reused = (
+        sum(record.status == "failed" for record in run.records),
+        sum(record.reused for record in run.records),
+    )
+    announce(
+        run,
+        f"{len(run.records)} scans: {len(run.records) - failed - reused} new, {reused} reused, {failed} failed",
+    )
+
+
+@stage
+def screen(run: Run, job: Job) -> Registered:
+    """Convert units, and reject duplicates and outliers."""
+    inputs, record = run.inputs, run.draft.record
+    noted = len(record["notes"])
+    labels = labels_of(inputs.metadata.columns["expression"]) if "expression" in inputs.metadata.columns else []
+    peers = {name: label.casefold() for name, label in zip(inputs.names, labels, strict=False)}
+    registered = screening.screen(
+        run.cluster, run.draft, run.records, inputs.template, job, inputs.stack, run.recipe.screening, peers
+    )
+    for note in record["notes"][noted:]:
+        announce(run, note, warning=True)
+    for scan in [scan for scan in run.records if scan.reason][:_PROBLEMS_SHOWN]:
+        announce(
+            run,
+            f"{scan.scan} {'was rejected' if scan.status == 'rejected' else 'failed'}: {scan.reason}",
+            warning=True,
+        )
+    return registered

@@ -1,0 +1,177 @@
+"""The stages that make and evaluate shape models."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...shape.errors import InputError
+from ...shape.expression.grid import Expressions, find_expressions, labels_of
+from ...shape.statistics.filters import select
+from ...shape.types import Array, Indices
+from ...storage.arrays import Tensor, write_group
+from ...tasks import align as aligning
+from ...tasks import evaluate as evaluating
+from ...tasks import model as modelling
+from ...tasks.align import Aligned
+from ...tasks.limits import FEWEST_SCANS
+from ...tasks.pca import Decomposition
+from ...tasks.screen import Registered
+from ...tasks.selection import Selection, stored
+from ..run import Run
+from ..stage import announce, note, optional, stage
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """Aligned scans: their names, their rows in `registered`, their metadata, and their expressions if any."""
+
+    aligned: Aligned
+    names: list[str]
+    rows: Indices
+    columns: dict[str, Array]
+    expressions: Expressions | None = None
+
+
+def _expressions(run: Run, names: list[str], columns: dict[str, Array]) -> Expressions | None:
+    if not {"subject", "expression"} <= set(columns):
+        return None
+    expressions, notes = find_expressions(
+        labels_of(columns["subject"]), labels_of(columns["expression"]), names, run.recipe.expression.neutral
+    )
+    if expressions and len(expressions.neutral_scans) < FEWEST_SCANS:
+        expressions, notes = None, [f"only {len(expressions.neutral_scans)} subjects have a neutral scan"]
+    note(
+        run,
+        *notes,
+        *([] if expressions else ["the shape model therefore has every scan, whatever its subject or expression"]),
+    )
+    return expressions
+
+
+@stage
+def align(run: Run, registered: Registered) -> tuple[Cohort, Cohort]:
+    """Choose the region, fill its gaps and superimpose the scans. Returns them all, and the neutral ones."""
+    recipe, draft, template, rows = run.recipe, run.draft, run.inputs.template, registered.accepted
+    names = [registered.records[row].scan for row in rows]
+    columns = run.inputs.metadata.of(names)
+    expressions, stable = (
+        _expressions(run, names, columns),
+        template.region(recipe.expression.stable) if recipe.expression.stable else None,
+    )
+    region = aligning.choose_region(run.cluster, registered, rows, template, recipe.model)
+    aligned = aligning.align(
+        run.cluster,
+        registered,
+        rows,
+        region,
+        template,
+        recipe.alignment,
+        f"{draft.scratch}/align",
+        draft.store,
+        expressions,
+        stable,
+    )
+    aligning.describe_aligned(draft.store, aligned, names, columns, recipe.alignment)
+    for row, share in zip(rows, aligned.filled, strict=True):
+        registered.records[row].figures["filled"] = float(share)
+    draft.record["region"] = {
+        "vertices": int(region.sum()),
+        "template_vertices": len(region),
+        "filled": float(aligned.filled.mean()),
+    }
+    announce(
+        run,
+        (
+            f"Modelling {region.sum():,} of {len(region):,} vertices; "
+            f"{aligned.filled.mean():.1%} of their positions were filled from the model"
+        ),
+    )
+
+    kept = expressions.neutral_scans if expressions else np.arange(len(rows))
+    vertices = stored(run.cluster, Selection.whole(aligned.vertices).of_rows(kept), f"{draft.scratch}/neutral")
+    neutral_names = [names[row] for row in kept]
+    neutral = Cohort(
+        replace(aligned, vertices=vertices, filled=aligned.filled[kept], pairing=None),
+        neutral_names,
+        rows[kept],
+        run.inputs.metadata.of(neutral_names),
+    )
+    return Cohort(aligned, names, rows, columns, expressions), neutral
+
+
+@stage
+def model(run: Run, cohort: Cohort) -> Decomposition:
+    """Weighted PCA of the aligned scans."""
+    draft, recipe = run.draft, run.recipe
+    decomposition = modelling.model(
+        run.cluster,
+        cohort.aligned,
+        cohort.names,
+        recipe.model,
+        draft.store,
+        f"{draft.scratch}/model",
+        recipe.alignment.scale,
+    )
+    draft.record["model"] = {"scans": len(cohort.names), "components": decomposition.leading.shape[1]}
+    return decomposition
+
+
+def evaluated(
+    run: Run, data: Tensor, names: list[str], decomposition: Decomposition, group: str, among: Indices | None = None
+) -> dict[str, Any]:
+    """Write an evaluation group, and return its curves."""
+    settings = run.recipe.evaluation
+    values, sampled = evaluating.evaluate(
+        run.cluster, data, decomposition, settings, f"{run.draft.scratch}/{group}", sampled=among
+    )
+    method = {"measured_vertices": sampled, "samples": settings.samples, "seed": settings.seed}
+    write_group(run.draft.store, group, values | {"scan": names}, attributes=method)
+    return method | {name: value.tolist() for name, value in values.items() if np.ndim(value) == 1}
+
+
+@stage
+def evaluate(run: Run, cohort: Cohort, decomposition: Decomposition) -> None:
+    """Compactness, leave-one-out generalisation and specificity."""
+    run.draft.record["evaluation"] = evaluated(run, cohort.aligned.vertices, cohort.names, decomposition, "evaluation")
+
+
+@stage
+def submodels(run: Run, registered: Registered, cohort: Cohort) -> dict[str, Cohort]:
+    """Further shape models by filter, region and scale, each aligned and evaluated afresh. Returns their scans."""
+    recipe, draft, template = run.recipe, run.draft, run.inputs.template
+    draft.record["submodels"], members = {}, {}
+    for name, settings in recipe.submodels.items():
+        with optional(run, f"The sub-model {name!r}"):
+            chosen = (
+                np.flatnonzero(select(settings.filter, cohort.columns)[0])
+                if settings.filter
+                else np.arange(len(cohort.names))
+            )
+            if len(chosen) < FEWEST_SCANS:
+                raise InputError(f"It has {len(chosen)} accepted scans, and a model needs {FEWEST_SCANS}.")
+            names, scratch = [cohort.names[row] for row in chosen], f"{draft.scratch}/submodels/{name}"
+            alignment = recipe.alignment.model_copy(update=settings.model_dump(include={"scale"}, exclude_none=True))
+            own = recipe.model.model_copy(update=settings.model_dump(include={"components"}, exclude_none=True))
+            region = template.region(settings.region) if settings.region else cohort.aligned.region
+            aligned = aligning.align(run.cluster, registered, cohort.rows[chosen], region, template, alignment, scratch)
+            if aligned.filled.mean() > 1 - recipe.model.coverage and settings.region:
+                note(
+                    run,
+                    (
+                        f"the sub-model {name!r} is {aligned.filled.mean():.0%} guesswork: "
+                        f"the scans hardly cover {settings.region!r}"
+                    ),
+                )
+            decomposition = modelling.model(
+                run.cluster, aligned, names, own, draft.store, scratch, alignment.scale, f"submodels/{name}/shape"
+            )
+            members[name] = Cohort(aligned, names, cohort.rows[chosen], run.inputs.metadata.of(names))
+            draft.record["submodels"][name] = {
+                "scans": len(names),
+                "components": decomposition.leading.shape[1],
+                "vertices": int(region.sum()),
+                "filled": float(aligned.filled.mean()),
+                "evaluation": evaluated(run, aligned.vertices, names, decomposition, f"submodels/{name}/evaluation"),
+            }
+    return members

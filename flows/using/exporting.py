@@ -1,0 +1,128 @@
+"""Write a study's contents in other programs' formats."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...shape.errors import InputError, suggest
+from ...shape.expression.joint import JointModel
+from ...shape.geometry.mesh import Mesh
+from ...shape.geometry.proximity import Surface
+from ...shape.landmarks.sets import Landmarks
+from ...shape.models.linear import ShapeModel
+from ...shape.registration.template import Template
+from ...storage.arrays import reading
+from ...storage.exports.models import write_arrays
+from ...storage.exports.tables import write_markups, write_table
+from ...storage.meshes import WRITTEN_SUFFIXES, write_mesh
+from ...storage.models import stored_metadata
+from ...storage.study import Build
+from ...storage.templates import stored_template
+from .opening import Location, StudyLike, build_of
+
+_PATTERN = "{scan}"
+
+
+def _scores(build: Build, model: str) -> Iterator[dict[str, Any]]:
+    build.model(model)
+    if "scores" not in (group := build.open(build.models[model])):
+        raise InputError(f"The model {model!r} has no scores. Use 'shape' or a sub-model of a built study.")
+    names = group["scan"].values.tolist()
+    metadata = stored_metadata(build, names)
+    for row, (name, scores) in enumerate(zip(names, group["scores"].values.tolist(), strict=True)):
+        yield {
+            "scan": name,
+            **{key: column[row] for key, column in metadata.items()},
+            **{f"pc{k}": score for k, score in enumerate(scores, 1)},
+        }
+
+
+def _landmarks(build: Build, _: str) -> Iterator[dict[str, Any]]:
+    group = build.open("registered")
+    for scan, points in zip(group["scan"].values.tolist(), group["landmarks"].values.tolist(), strict=True):
+        for name, point in zip(group["landmark"].values.tolist(), points, strict=True):
+            yield {"scan": scan, "landmark": name, **dict(zip("xyz", point, strict=True))}
+
+
+def _screening(build: Build, _: str) -> Iterator[dict[str, Any]]:
+    for scan in build.scans:
+        yield (
+            {key: scan[key] for key in ("scan", "status", "reason")}
+            | {"notes": "; ".join(scan["notes"])}
+            | scan["figures"]
+        )
+
+
+_TABLES = {"scores": _scores, "landmarks": _landmarks, "screening": _screening}
+
+
+def _export_scans(build: Build, out: str, scan: str | None) -> list[Path]:
+    """Registered meshes or carried landmarks, in each scan's own frame and unit."""
+    group = build.open("registered")
+    names, written = group["scan"].values.tolist(), []
+    if scan is not None and scan not in names:
+        raise InputError(f"The build has no registered scan {scan!r}. {suggest(scan, names)}")
+    for name in names if scan is None else [scan]:
+        one, path = group.sel(scan=name), Path(out.replace(_PATTERN, name.replace("..", "__").lstrip("/")))
+        if out.lower().endswith(".mrk.json"):
+            write_markups(
+                path, Landmarks(one["landmarks"].values / float(one["unit"]), tuple(group["landmark"].values.tolist()))
+            )
+        else:
+            write_mesh(path, Mesh(one["vertices"].values / float(one["unit"]), group["faces"].values))
+        written.append(path)
+    return written
+
+
+def _mean_landmarks(template: Template, mean: np.ndarray, vertex: np.ndarray) -> Landmarks:
+    whole = np.full_like(template.vertices, np.nan)
+    whole[vertex] = mean
+    return Landmarks(
+        Surface(template.vertices, template.faces).closest(template.landmarks.points).location.on(whole),
+        template.landmarks.names,
+    )
+
+
+def export(
+    study: StudyLike, out: Location, *, model: str = "shape", table: str | None = None, scan: str | None = None
+) -> list[Path]:
+    """Write what out's suffix asks for, and return the files.
+
+    .npz, .h5 and .h5.json are the model. .csv is a table: "scores", "landmarks" or "screening". A mesh or
+    .mrk.json is the mean's, or one scan's, or every scan's if out contains {scan}.
+    """
+    build, path, name = build_of(study), Path(out), str(out).lower()
+    if (table and not name.endswith(".csv")) or (table or "scores") not in _TABLES:
+        raise InputError(f"{out}: a table is written as .csv, and is one of {', '.join(_TABLES)}.")
+    if not name.endswith((".csv", ".npz", ".h5", ".h5.json", ".mrk.json", *WRITTEN_SUFFIXES)):
+        raise InputError(
+            f"{out}: the suffix must be .npz, .h5, .h5.json, .csv, .mrk.json, {', '.join(WRITTEN_SUFFIXES)}."
+        )
+    with reading(build.store):
+        if scan is not None or _PATTERN in str(out):
+            if not name.endswith((".mrk.json", *WRITTEN_SUFFIXES)):
+                raise InputError(f"{out}: a scan is written as a mesh or as .mrk.json. Change the suffix.")
+            return _export_scans(build, str(out), scan)
+        if name.endswith(".csv"):
+            write_table(
+                path,
+                _TABLES[table or next((kind for kind in _TABLES if kind in path.name.lower()), "scores")](build, model),
+            )
+            return [path]
+    loaded = build.model(model)
+    outline = loaded.identity if isinstance(loaded, JointModel) else loaded
+    if name.endswith(".npz"):
+        write_arrays(path, loaded)
+    elif name.endswith(".mrk.json"):
+        write_markups(path, _mean_landmarks(stored_template(build.store), outline.mean, outline.vertex))
+    elif name.endswith(WRITTEN_SUFFIXES):
+        write_mesh(path, Mesh(outline.mean, outline.faces))
+    elif isinstance(loaded, ShapeModel | JointModel):
+        from ...storage.exports.statismo import write_statismo
+
+        write_statismo(path, loaded.combined if isinstance(loaded, JointModel) else loaded)
+    else:
+        raise InputError(f"{out}: Statismo holds linear models only. Export {model!r} as .npz.")
+    return [path]

@@ -1,0 +1,137 @@
+"""Fit, complete and score new scans."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...shape.errors import InputError
+from ...shape.geometry.mesh import Mesh, lengths
+from ...shape.models import completion
+from ...shape.statistics.clinical import features, nearest_grade
+from ...storage.exports.models import write_arrays
+from ...storage.exports.tables import write_table
+from ...storage.meshes import check_mesh_suffix, write_mesh
+from ...storage.scans import find_scans
+from ...tasks.fit import fit_one, write_fit
+from ...tasks.reference import Fit, Reference, scan_file
+from .opening import Location, StudyLike, build_of, path_or_none
+
+
+def fit(
+    study: StudyLike,
+    scan: Location,
+    out: Location | None = None,
+    *,
+    model: str = "shape",
+    landmarks: Location | None = None,
+) -> Fit:
+    """Fit a model to a raw scan or point cloud. With out, write the mesh there and the rest beside it as JSON."""
+    check_mesh_suffix(out)
+    result = Reference(build_of(study), model).fit(scan_file(Path(scan), path_or_none(landmarks)))
+    if out is not None:
+        write_fit(Path(out), result)
+    return result
+
+
+def fit_folder(
+    study: StudyLike,
+    scans: Location,
+    out: Location,
+    *,
+    model: str = "shape",
+    landmarks: Location | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    quiet: bool = False,
+) -> list[dict[str, Any]]:
+    """Fit a model to every scan in a folder, on Dask. Writes a mesh and JSON for each, and returns fits.csv's rows."""
+    from ...storage.files import remove
+    from ...tasks.cluster import connect
+    from ...tasks.launching import scheduler_for
+    from ...tasks.preflight import check_workers
+    from ...tasks.settings import ClusterSettings
+    from ..display import Display
+
+    build, folder, display = build_of(study), Path(out).absolute(), Display(quiet)
+    build.model(model)
+    if folder.resolve() == Path(scans).resolve():
+        raise InputError(f"{out}: the fits would overwrite the scans. Choose another folder for --out.")
+    found = find_scans(Path(scans).absolute(), None if landmarks is None else Path(landmarks).absolute(), (folder,))
+    settings, source = ClusterSettings(workers=workers, scheduler=scheduler), (build.study.location, build.id, model)
+    with (
+        scheduler_for(settings) as address,
+        connect(address(), settings, display.progress) as cluster,
+        display.stage("fit"),
+    ):
+        check_workers(cluster, [str(found[0].root), build.store], str(folder))
+        remove(str(folder / "probe"))
+        rows = cluster.map("fit", fit_one, found, source, folder, settings.scan_timeout)
+    write_table(folder / "fits.csv", rows)
+    return rows
+
+
+def complete(
+    study: StudyLike,
+    scan: Location,
+    out: Location | None = None,
+    *,
+    model: str = "shape",
+    region: str | None = None,
+    landmarks: Location | None = None,
+    registered: bool = False,
+) -> completion.Completion:
+    """Complete a partial scan, believing only a named region of it if one is given. The result is in millimetres.
+
+    With out, write completed.ply, uncertainty.csv, posterior.npz and the first flexibility modes in that folder.
+    """
+    reference = Reference(build_of(study), model)
+    shape_model, trusted = reference.shape_model, reference.template.region(region) if region else True
+    subject = reference.subject(scan_file(Path(scan), path_or_none(landmarks)), registered)
+    vertices, observed = subject.vertices[shape_model.vertex], (subject.observed & trusted)[shape_model.vertex]
+    result = completion.complete(shape_model, vertices, observed, reference.training("scores"))
+    if out is not None:
+        folder = Path(out)
+        write_mesh(folder / "completed.ply", Mesh(result.vertices / subject.unit, shape_model.faces))
+        for number, mode in enumerate(result.flexibility[:2], 1):
+            # Scaled to twice the missing part's uncertainty, which makes it visible and plausible.
+            step = 2 * mode * np.linalg.norm(result.uncertainty) / np.linalg.norm(mode)
+            for sign, word in ((-1, "minus"), (1, "plus")):
+                write_mesh(
+                    folder / f"flexibility_{number}_{word}.ply",
+                    Mesh((result.vertices + sign * step) / subject.unit, shape_model.faces),
+                )
+        columns = ("vertex", "observed", "sd_x", "sd_y", "sd_z", "sd")
+        table = np.c_[shape_model.vertex, observed, result.uncertainty, lengths(result.uncertainty)]
+        write_table(folder / "uncertainty.csv", (dict(zip(columns, row, strict=True)) for row in table.tolist()))
+        write_arrays(folder / "posterior.npz", result.posterior)
+    return result
+
+
+def predict(
+    study: StudyLike, scan: Location, *, landmarks: Location | None = None, registered: bool = False
+) -> dict[str, dict[str, float]]:
+    """Each clinical score that the study has a PLS model of: its value, the cross-validated RMSE, and any grade."""
+    build = build_of(study)
+    if not build.record.get("pls"):
+        raise InputError(
+            f"{build.location}: the build has no clinical score model. Add [pls.COLUMN] to the recipe, and build again."
+        )
+    reference = Reference(build)
+    model, shape = (
+        reference.shape_model,
+        reference.modelled(reference.subject(scan_file(Path(scan), path_or_none(landmarks)), registered)),
+    )
+    results = {}
+    for name, figures in build.record["pls"].items():
+        group = build.open(f"pls/{name}")
+        values = features(model.pose(shape)(shape), model.faces, group.attrs["curvature_scale"])[
+            np.isin(model.vertex, group["vertex"])
+        ]
+        score = group.attrs["intercept"] + float(
+            ((values - group["centre"].values) * group["coefficients"].values).sum()
+        )
+        results[name] = {"score": score, "rmse": figures["rmse"]}
+        if grades := figures.get("grades"):
+            results[name]["grade"] = grades[int(nearest_grade(np.array(score), np.array(grades)))]
+    return results

@@ -1,0 +1,81 @@
+"""Draw shapes from a model."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ...shape.errors import InputError
+from ...shape.geometry.mesh import Mesh, Texture
+from ...shape.models.linear import ShapeModel
+from ...shape.statistics.filters import column_of
+from ...shape.statistics.regression import regress_scores
+from ...shape.texture.images import to_bytes
+from ...shape.types import Array
+from ...storage.arrays import Tensor
+from ...storage.meshes import check_mesh_suffix, write_mesh
+from ...storage.models import stored_metadata
+from ...storage.study import Build
+from ...storage.templates import stored_template
+from .opening import Location, StudyLike, build_of
+
+
+def _draw(build: Build, group: str, at: Mapping[str, str | float], random: np.random.Generator | None) -> Array:
+    """Scores of the model in a group: the expected ones at some covariates, or random ones about those."""
+    model = build.open(group)
+    variance = model["variance"].values
+    if not at:
+        return np.zeros(len(variance)) if random is None else random.standard_normal(len(variance))
+    metadata = stored_metadata(build, model["scan"].values.tolist()) if "scan" in model else {}
+    columns = {name: column_of(metadata, name) for name in at}
+    regression = regress_scores(model["scores"].values, variance, columns)
+    return regression.predict(at) if random is None else regression.sample(at, random)
+
+
+def _texture(
+    build: Build, name: str, model: ShapeModel, at: Mapping[str, str | float], random: np.random.Generator | None
+) -> Texture | None:
+    if "texture" not in (build.record if name == "shape" else build.record["submodels"][name]):
+        return None
+    group = build.models[name].removesuffix("shape") + "texture"
+    stored, template = build.open(group), stored_template(build.store)
+    weights = (_draw(build, group, at, random) * np.sqrt(stored["variance"].values)).astype(np.float32)
+    components = Tensor.open(f"{build.store}/{group}/components")
+    image = stored["mean"].values + np.concatenate(
+        [np.tensordot(weights, components.read(slice(None), band), 1) for band in components.blocks(1)]
+    )
+    assert template.corner_uv is not None
+    corner_uv = template.corner_uv[np.isin(template.faces, model.vertex).all(1)]
+    return Texture(corner_uv, np.zeros(len(corner_uv), int), [to_bytes(image)])
+
+
+def sample(
+    study: StudyLike,
+    out: Location | None = None,
+    *,
+    model: str = "shape",
+    at: Mapping[str, str | float] | None = None,
+    coefficients: Sequence[float] | None = None,
+    seed: int | None = None,
+) -> Mesh:
+    """A shape of a model: a random one, the one with some first coefficients, or the one expected at covariates.
+
+    With both at and seed, it is a random person with those covariates. It is textured if the study is.
+    """
+    check_mesh_suffix(out)
+    build = build_of(study)
+    shape_model, at = build.model(model), {name.casefold(): value for name, value in (at or {}).items()}
+    if not isinstance(shape_model, ShapeModel):
+        raise InputError(f"The model {model!r} has two factors. Sample from 'shape' or a sub-model.")
+    if coefficients is not None and (at or seed is not None or len(coefficients) > len(shape_model.variance)):
+        raise InputError(
+            f"Give at most {len(shape_model.variance)} coefficients, and neither covariates nor a seed with them."
+        )
+    random = np.random.default_rng(seed) if seed is not None or not (at or coefficients is not None) else None
+    scores = _draw(build, build.models[model], at, random) if coefficients is None else np.array(coefficients)
+    mesh = Mesh(
+        shape_model.instance(scores), shape_model.faces, texture=_texture(build, model, shape_model, at, random)
+    )
+    if out is not None:
+        write_mesh(Path(out), mesh)
+    return mesh

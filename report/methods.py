@@ -1,0 +1,114 @@
+"""A methods paragraph for a paper, from a build's record."""
+
+from collections import Counter
+from typing import Any
+
+REFERENCES = {
+    "Dai et al., 2020": "Dai H, Pears N, Smith W, Duncan C (2020). Statistical modeling of craniofacial shape and "
+    "texture. International Journal of Computer Vision.",
+    "Jousse, 2022": "Jousse F (2022). Statistical modeling of face morphology for dermatology and plastic surgery. "
+    "PhD thesis, Université Côte d'Azur. HAL tel-03890672.",
+    "Achenbach et al., 2018": "Achenbach J, Brylka R, Gietzen T, zum Hebel K, Schömer E, Schulze R, Botsch M, "
+    "Schwanecke U (2018). A multilinear model for bidirectional craniofacial reconstruction.",
+}
+_POSES = {
+    "file": "supplied landmarks",
+    "face": "landmarks detected by the MediaPipe face mesh network",
+    "geometry": "their geometry alone",
+}
+_WEIGHTINGS = {
+    "area": "vertices weighted by area",
+    "mass": "vertices weighted by the mass matrix",
+    "none": "no weighting",
+}
+_KERNELS = {"euclidean": "Gaussian", "bspline": "B-spline", "geodesic": "geodesic"}
+
+
+def _registration(record: dict[str, Any]) -> list[str]:
+    settings, count = record["recipe"]["registration"], len(record["scans"])
+    template = f"a template of {record['region']['template_vertices']:,} vertices"
+    if record["recipe"]["registered"]:
+        return [f"The {count:,} meshes were already in correspondence with {template}."]
+    poses = Counter(scan["pose_from"] for scan in record["scans"] if scan["pose_from"])
+    method = {
+        "gp": f"a Gaussian process with a {settings['levels']}-level {_KERNELS[settings['kernel']]} kernel of "
+        f"rank {settings['rank']}, "
+        f"whose finest width was {record.get('kernel_width', settings['width']):g} of the template's RMS radius "
+        f"(Jousse, 2022)",
+        "icpd": "Iterative Coherent Point Drift (Dai et al., 2020)",
+        "embedded": "an embedded deformation graph",
+    }[settings["method"]]
+    return [
+        f"Of {count:,} scans, "
+        + " and ".join(f"{times:,} were posed from {_POSES[source]}" for source, times in poses.items())
+        + ".",
+        f"They were registered to {template} by "
+        f"{method}{', then again with a model of the cohort as the prior' * settings['second_pass']}, "
+        "followed by Laplace-Beltrami regularised projection (Dai et al., 2020).",
+    ]
+
+
+def _further_models(record: dict[str, Any]) -> list[str]:
+    sentences, recipe = [], record["recipe"]
+    if texture := record.get("texture"):
+        sentences.append(
+            f"The colours of {texture['scans']:,} scans were resampled into {texture['resolution']} x "
+            f"{texture['resolution']} maps in the "
+            f"template's UV space, {texture['filled']:.1%} of whose texels were filled from the other scans, and "
+            f"modelled likewise."
+        )
+    if expression := record.get("expression"):
+        sentences.append(
+            f"The shape model used neutral scans only. Identity and expression of {expression['subjects']:,} "
+            f"subjects were separated by joint PCA and "
+            f"by quasi-orthogonal joint PCA with lambda {expression['penalty']:g} times the largest identity "
+            f"eigenvalue (Jousse, 2022), "
+            f"and tested on {expression['held_out']} held-out subjects."
+        )
+    if multilinear := record.get("multilinear"):
+        sentences.append(
+            f"A multilinear model of {' by '.join(multilinear['factors'])} with ranks "
+            f"{' and '.join(map(str, multilinear['ranks']))} was computed by "
+            "higher-order SVD (Achenbach et al., 2018)"
+            + f", after completing {multilinear['missing']:,} empty cells" * bool(multilinear["missing"])
+            + "."
+        )
+    if tests := record.get("differences"):
+        adjusted = f", adjusting for {', '.join(recipe['covariates']['adjust'])}" * bool(recipe["covariates"]["adjust"])
+        sentences.append(
+            f"Effects of {', '.join(tests)} on displacement along the normal were tested with "
+            f"{recipe['covariates']['permutations']:,} "
+            f"permutations{adjusted}, and corrected over vertices by the maximum statistic."
+        )
+    if scores := record.get("pls"):
+        sentences.append(
+            f"Partial least squares on displacement and mean curvature predicted {', '.join(scores)}, under "
+            f"nested cross-validation (Jousse, 2022)."
+        )
+    return sentences
+
+
+def methods(record: dict[str, Any]) -> tuple[str, list[str]]:
+    """The paragraph, and the references that it cites."""
+    recipe, region, evaluation = record["recipe"], record["region"], record["evaluation"]
+    counts = Counter(scan["status"] for scan in record["scans"])
+    sampled = f", with distances measured on {evaluation['measured_vertices']:,} random vertices" * (
+        evaluation["measured_vertices"] < region["vertices"]
+    )
+    paragraph = " ".join([
+        f"Shape models were built with headform {record['versions']['headform']}.",
+        *_registration(record),
+        f"Scans were screened at {recipe['screening']['threshold']:g} robust standard deviations; "
+        f"{counts['accepted']:,} were accepted, "
+        f"{counts['rejected']:,} rejected, and {counts['failed']:,} could not be read or registered.",
+        (f"The model covers {region['vertices']:,} vertices, of whose positions {region['filled']:.1%} were not "
+        f"scanned and were filled from the other scans."),
+        f"Shapes were aligned by generalised Procrustes analysis "
+        f"{'with' if recipe['alignment']['scale'] else 'without'} scaling, and "
+        f"{record['model']['components']} principal components of {record['model']['scans']:,} scans were kept, with "
+        f"{_WEIGHTINGS[recipe['model']['weighting']]} (Dai et al., 2020).",
+        (f"The model was evaluated by compactness, exact leave-one-out generalisation, and specificity over "
+        f"{evaluation['samples']} random shapes{sampled}."),
+        *_further_models(record),
+    ])  # fmt: skip
+    return paragraph, [reference for citation, reference in REFERENCES.items() if citation in paragraph]

@@ -1,0 +1,145 @@
+// The 3D viewer: a model's mean, plus what each slider adds.
+
+function unpack(packed) {
+  if (!packed.values) {
+    const bytes = Uint8Array.from(atob(packed.data), (character) => character.charCodeAt(0));
+    const integers = new { int8: Int8Array, int16: Int16Array, uint16: Uint16Array }[packed.type](bytes.buffer);
+    packed.values = Float32Array.from(integers, (value) => value * packed.scale);
+  }
+  return packed.values;
+}
+
+function vertexNormals(points, faces) {
+  const normals = new Float32Array(points.length);
+  for (let face = 0; face < faces.length; face += 3) {
+    const a = 3 * faces[face], b = 3 * faces[face + 1], c = 3 * faces[face + 2];
+    for (let axis = 0; axis < 3; axis++) {
+      const p = (axis + 1) % 3, q = (axis + 2) % 3;
+      const area = (points[b + p] - points[a + p]) * (points[c + q] - points[a + q])
+        - (points[b + q] - points[a + q]) * (points[c + p] - points[a + p]);
+      normals[a + axis] += area;
+      normals[b + axis] += area;
+      normals[c + axis] += area;
+    }
+  }
+  for (let at = 0; at < normals.length; at += 3) {
+    const length = Math.sqrt(normals[at] ** 2 + normals[at + 1] ** 2 + normals[at + 2] ** 2) || 1;
+    for (let axis = 0; axis < 3; axis++) normals[at + axis] /= length;
+  }
+  return normals;
+}
+
+// The sum of the sliders' shape or colour fields at their stops; null if the model has none of that kind.
+function mixture(sliders, kind) {
+  let total = null;
+  for (const slider of sliders.filter((one) => one[kind])) {
+    slider[kind].fields.map(unpack).forEach((field, number) => {
+      const weight = slider[kind].weights[slider.stop][number];
+      total ??= new Float32Array(field.length);
+      if (weight) for (let at = 0; at < field.length; at++) total[at] += weight * field[at];
+    });
+  }
+  return total;
+}
+
+class Viewer {
+  constructor(canvas, gl) {
+    this.renderer = new Renderer(gl);
+    setOptions(byId("view-model"), data.models.map((model) => model.name));
+    byId("view-model").onchange = byId("view-reset").onclick = () => this.show();
+    byId("view-colour").onchange = () => this.draw();
+    canvas.onpointerdown = (event) => canvas.setPointerCapture(event.pointerId);
+    canvas.onpointermove = (event) => event.buttons && this.orbit(event.movementX, event.movementY);
+    canvas.onkeydown = (event) => {
+      const step = { ArrowLeft: [-15, 0], ArrowRight: [15, 0], ArrowUp: [0, -15], ArrowDown: [0, 15] }[event.key];
+      if (step) event.preventDefault();
+      if (step) this.orbit(...step);
+    };
+    canvas.addEventListener("wheel", (event) => {
+      if (document.activeElement !== canvas) return;
+      event.preventDefault();
+      this.camera.zoom = Math.min(8, Math.max(0.4, this.camera.zoom * Math.exp(-event.deltaY / 600)));
+      this.draw();
+    }, { passive: false });
+    this.show();
+    new ResizeObserver(() => this.draw()).observe(canvas);
+  }
+
+  orbit(across, down) {
+    this.camera.yaw += across / 120;
+    this.camera.pitch = Math.max(-Math.PI / 2, Math.min(Math.PI / 2, this.camera.pitch + down / 120));
+    this.draw();
+  }
+
+  show() {
+    const model = (this.model = data.models[byId("view-model").selectedIndex]);
+    const [mean, colour] = [unpack(model.mean), byId("view-colour")];
+    this.faces = Uint32Array.from(unpack(model.faces));
+    this.normals = vertexNormals(mean, this.faces);
+    this.radius = 1.15 * mean.reduce((largest, value) => Math.max(largest, Math.abs(value)), 0);
+    this.camera = { yaw: -0.45, pitch: 0.05, zoom: 1 };
+    colour.options[0].disabled = !model.texture;
+    colour.value = model.texture ? "texture" : "displacement";
+    this.renderer.setAttribute("uv", 2, model.uv ? unpack(model.uv) : new Float32Array(2 * this.faces.length), null);
+    if (model.texture) {
+      const image = element("img", { src: model.texture });
+      image.onload = () => {
+        if (this.model === model) this.renderer.setMeanTexture(image);
+        this.draw();
+      };
+    }
+    byId("view-sliders").replaceChildren(...model.sliders.flatMap((slider, number) => [
+      ...(slider.group === model.sliders[number - 1]?.group ? [] : [element("h4", {}, slider.group)]),
+      this.control(slider),
+    ]));
+    this.update();
+  }
+
+  control(slider) {
+    slider.stop = slider.start;
+    const output = element("output", {}, slider.stops[slider.stop]);
+    const input = element("input", { type: "range", min: 0, max: slider.stops.length - 1, value: slider.stop });
+    input.oninput = () => {
+      output.title = output.value = slider.stops[(slider.stop = input.valueAsNumber)];
+      this.update();
+    };
+    return element("label", {}, element("span", { title: slider.label }, slider.label), input, output);
+  }
+
+  update() {
+    const { model, renderer, faces, normals } = this;
+    const moves = mixture(model.sliders, "shape");
+    const points = unpack(model.mean).map((value, at) => value + moves[at]);
+    const outwards = Float32Array.from({ length: points.length / 3 }, (_, vertex) => {
+      const at = 3 * vertex;
+      return moves[at] * normals[at] + moves[at + 1] * normals[at + 1] + moves[at + 2] * normals[at + 2];
+    });
+    const largest = outwards.map(Math.abs).sort()[Math.floor(0.99 * outwards.length)] || this.radius / 200;
+    const power = 10 ** Math.floor(Math.log10(largest));
+    const limit = Number((power * [1, 2, 5, 10].find((step) => step * power >= largest)).toPrecision(1));
+    const [low, high] = byId("view-scale").querySelectorAll("span");
+    low.textContent = `\u2212${limit} mm`;
+    high.textContent = `+${limit} mm`;
+    renderer.setAttribute("position", 3, points, faces);
+    renderer.setAttribute("normal", 3, vertexNormals(points, faces), faces);
+    renderer.setAttribute("value", 1, outwards.map((value) => value / limit), faces);
+    renderer.setTextureChange(mixture(model.sliders, "colour") ?? new Float32Array(3));
+    this.draw();
+  }
+
+  draw() {
+    const style = byId("view-colour").value;
+    byId("view-scale").hidden = style !== "displacement";
+    this.renderer.draw(this.camera, this.radius, style);
+  }
+}
+
+if (data.models.length) {
+  const gl = byId("view").getContext("webgl2", { preserveDrawingBuffer: true });
+  if (gl) {
+    new Viewer(byId("view"), gl);
+  } else {
+    document.querySelector(".viewer").replaceWith(element("p", {}, "This browser has no WebGL, so the modes are shown as pictures."));
+    document.querySelector("#viewer details").open = true;
+  }
+}

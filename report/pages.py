@@ -1,0 +1,19 @@
+"""Fill a page's template. Every value is escaped, and the page may load nothing from anywhere."""
+
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, FunctionLoader, StrictUndefined
+
+
+def _source(name: str) -> str:
+    return files("headform.report").joinpath("page", name).read_text(encoding="utf-8")
+
+
+def render(name: str, **values: Any) -> str:
+    """A template in report/page."""
+    environment = Environment(
+        loader=FunctionLoader(_source), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.get_template(name).render(source=_source, **values)

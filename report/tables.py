@@ -1,0 +1,90 @@
+"""The data of the report's table of scans and its plot of scores."""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from ..shape.geometry.mesh import Mesh
+from ..shape.geometry.similarity import fit_similarity
+from ..shape.registration.template import Template
+from ..storage import files
+from ..storage.arrays import Tensor
+from ..storage.models import stored_metadata
+from ..storage.study import Build, result_location
+from .figures import data_url
+from .thumbnails import unposed_thumbnail
+
+FIGURES = ("surface_distance", "coverage", "landmark_residual", "flipped", "mahalanobis", "filled")
+_ORDER = {"failed": 0, "rejected": 1, "accepted": 2}
+_PICTURE_BYTES, _PICTURES_AT_ONCE, _MOST_DRAWN = 11e6, 100, 24
+_PLOTTED_MODES, _MOST_LEVELS, _MOST_COLUMNS, _LONGEST_TEXT = 5, 12, 40, 600
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None or not np.isfinite(value) else float(f"{value:.4g}")
+
+
+def _stored_pictures(build: Build, scans: list[dict[str, Any]]) -> list[bytes | None]:
+    """The thumbnails of the first scans, until they fill their share of the page."""
+    study, pictures = build.study.location, []
+
+    def read(scan: dict[str, Any]) -> bytes | None:
+        return files.read(result_location(study, scan["picture"], ".jpg")) if scan["picture"] else None
+
+    with ThreadPoolExecutor(8) as pool:
+        while len(pictures) < len(scans) and sum(map(len, filter(None, pictures))) < _PICTURE_BYTES:
+            pictures += pool.map(read, scans[len(pictures) : len(pictures) + _PICTURES_AT_ONCE])
+    return pictures
+
+
+def _drawn_pictures(build: Build, template: Template, scans: list[dict[str, Any]]) -> list[bytes | None]:
+    """Rows of an array had no task of their own to draw them, so the first few are drawn here."""
+    rows = {name: row for row, name in enumerate(build.open("registered")["scan"].values.tolist())}
+    vertices, pictures = Tensor.open(f"{build.store}/registered/vertices"), []
+    for scan in scans[:_MOST_DRAWN]:
+        if (row := rows.get(scan["scan"])) is None:
+            pictures.append(None)
+            continue
+        shape = vertices.read(slice(row, row + 1))[0].astype(float)
+        view = np.array(build.record["template"]["view"]) @ fit_similarity(template.vertices, shape).rotation.T
+        pictures.append(unposed_thumbnail(Mesh(shape, template.faces), view=view))
+    return pictures
+
+
+def scan_rows(build: Build, template: Template | None) -> list[dict[str, Any]]:
+    """Every scan, worst first."""
+    scans = sorted(build.scans, key=lambda scan: (_ORDER[scan["status"]], -scan["badness"], scan["scan"]))
+    from_array = template is not None and any(scan["row"] is not None for scan in scans)
+    pictures = _drawn_pictures(build, template, scans) if template and from_array else _stored_pictures(build, scans)
+    return [
+        {
+            "name": scan["scan"],
+            "status": scan["status"],
+            "text": "; ".join(filter(None, [scan["reason"], *scan["notes"]])).replace(
+                build.record["recipe"]["scans"] + "/", ""
+            )[:_LONGEST_TEXT],
+            "figures": [_rounded(scan["figures"].get(name)) for name in FIGURES],
+            "picture": picture and data_url("jpeg", picture),
+        }
+        for scan, picture in zip(scans, pictures + [None] * len(scans), strict=False)
+    ]
+
+
+def score_data(build: Build, individuals: bool) -> dict[str, Any]:
+    """The first scores, the t-SNE and the metadata. Without individuals, text that tells people apart is left out."""
+    shape = build.open("shape")
+    names, scores = shape["scan"].values.tolist(), shape["scores"].values
+    axes = {f"Mode {number + 1}": scores[:, number] for number in range(min(_PLOTTED_MODES, scores.shape[1]))}
+    if "embedding" in build.record["contents"]:
+        axes |= dict(zip(("t-SNE 1", "t-SNE 2"), build.open("embedding")["position"].values.T, strict=True))
+    order = np.arange(len(names)) if individuals else np.argsort(scores[:, 0])
+    columns = {}
+    for name, column in list(stored_metadata(build, names).items())[:_MOST_COLUMNS]:
+        if column.dtype.kind == "f":
+            columns[name] = {"values": [_rounded(value) for value in column[order].tolist()]}
+        elif individuals or len(set(column)) <= min(_MOST_LEVELS, len(names) / 3):
+            levels, codes = np.unique(column[order].astype(str), return_inverse=True)
+            columns[name] = {"levels": [level[:60] for level in levels.tolist()], "values": codes.tolist()}
+    rounded = {name: [_rounded(value) for value in values[order].tolist()] for name, values in axes.items()}
+    return {"names": names if individuals else None, "axes": rounded, "columns": columns}

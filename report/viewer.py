@@ -1,0 +1,208 @@
+"""The data of the 3D viewer. Each model is a mean and some sliders, and a slider mixes a few stored fields."""
+
+import base64
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..shape.errors import InputError
+from ..shape.geometry.decimation import cluster_numbers
+from ..shape.registration.template import Template
+from ..shape.statistics.regression import regress_scores
+from ..shape.types import Array, Faces, Indices, Points
+from ..storage.arrays import Tensor
+from ..storage.models import JOINT_MODELS, multilinear_model, stored_metadata
+from ..storage.study import Build
+from .figures import jpeg
+
+_MODES, _FEW_MODES, _MOST_LEVELS = 10, 5, 24
+_BYTES_FOR_SHAPES, _MOST_VERTICES = 7e6, 60_000
+_MEAN_TEXELS, _FIELD_TEXELS, _TEXTURED_MODELS = 1024, 192, 3
+_DEVIATIONS = [f"{step:+g} SD" if step else "mean" for step in np.arange(-3, 3.25, 0.25)]
+
+
+@dataclass
+class _Slider:
+    """At each of its stops, weights (stops, m) on fields (m, ...) of shape, and likewise of colour."""
+
+    group: str
+    label: str
+    stops: list[str]
+    start: int
+    shape: tuple[Array, Array] | None = None
+    colour: tuple[Array, Array] | None = None
+
+
+@dataclass
+class _Shown:
+    name: str
+    mean: Points
+    faces: Faces
+    vertex: Indices
+    sliders: list[_Slider] = field(default_factory=list)
+    texture: Array | None = None
+
+
+def _mode_sliders(group: str, modes: Array, shares: Array | None = None, kind: str = "shape") -> list[_Slider]:
+    labels = [f"{number + 1}" + ("" if shares is None else f" ({shares[number]:.0%})") for number in range(len(modes))]
+    weights, middle = np.arange(-3, 3.25, 0.25)[:, None], len(_DEVIATIONS) // 2
+    return [
+        _Slider(group, label, _DEVIATIONS, middle, **{kind: (weights, mode[None])})
+        for label, mode in zip(labels, modes, strict=True)
+    ]
+
+
+def _few_fields(weights: Array) -> tuple[Array, Array]:
+    """weights (stops, k) as weights (stops, m) on the fewest mixtures (m, k)."""
+    left, singular, right = np.linalg.svd(weights, full_matrices=False)
+    kept = singular > 1e-6 * singular[0]
+    return left[:, kept] * singular[kept], right[kept]
+
+
+def _mixed(tensor: Tensor, mixtures: Array, step: int = 1) -> Array:
+    """Mixtures (m, k) of stored components, a block at a time. step thins an image."""
+    parts = []
+    for block in tensor.blocks(1):
+        values = tensor.read(slice(mixtures.shape[1]), block)
+        parts.append(
+            np.tensordot(
+                mixtures.astype(np.float32), values[:, -block.start % step :: step, ::step] if step > 1 else values, 1
+            )
+        )
+    return np.concatenate(parts, axis=1)
+
+
+def _linear_part(build: Build, group: str, count: int, kind: str, covariates: dict[str, _Slider]) -> list[_Slider]:
+    """Sliders for the first modes of a shape or texture group. Adds its part to each covariate's slider."""
+    model, components = build.open(group), Tensor.open(f"{build.store}/{group}/components")
+    deviations = np.sqrt(model["variance"].values)
+    count, effects = min(count, len(deviations)), {}
+    metadata = stored_metadata(build, model["scan"].values.tolist()) if covariates else {}
+    for name, slider in covariates.items():
+        with suppress(InputError):  # the textured scans alone may not span the covariate
+            fitted = regress_scores(model["scores"].values, deviations**2, {name: metadata[name]})
+            effects[name] = _few_fields(
+                np.array([0 * deviations, *(fitted.predict({name: stop}) for stop in slider.stops[1:])]) * deviations
+            )
+    mixtures = np.vstack([np.diag(deviations)[:count], *(mixture for _, mixture in effects.values())])
+    fields = _mixed(components, mixtures, -(-components.shape[1] // _FIELD_TEXELS) if kind == "colour" else 1)
+    start = count
+    for name, (weights, mixture) in effects.items():
+        setattr(covariates[name], kind, (weights, fields[start : (start := start + len(mixture))]))
+    return _mode_sliders(
+        f"{kind.capitalize()} modes", fields[:count], deviations**2 / float(model["spectrum"].sum()), kind
+    )
+
+
+def _outline(name: str, group: Any) -> _Shown:
+    return _Shown(name, group["mean"].values, group["faces"].values, group["vertex"].values)
+
+
+def _shape(build: Build, name: str, textured: bool) -> _Shown:
+    group, is_main = build.models[name], name == "shape"
+    shown = _outline("Shape" if is_main else f"Sub-model: {name}", build.open(group))
+    covariates = {
+        column: _Slider(
+            "Covariates",
+            column,
+            ["any", *build.open(f"regression/{column}")["level"].values.tolist()[:_MOST_LEVELS]],
+            0,
+        )
+        for column in build.record.get("regression", {})
+        if is_main
+    }
+    modes = _linear_part(build, group, _MODES if is_main else _FEW_MODES, "shape", covariates)
+    if textured and "texture" in (build.record if is_main else build.record["submodels"][name]):
+        group = group.removesuffix("shape") + "texture"
+        mean = build.open(group)["mean"].values
+        shown.texture = mean[:: -(-len(mean) // _MEAN_TEXELS), :: -(-len(mean) // _MEAN_TEXELS)]
+        modes += _linear_part(build, group, _FEW_MODES, "colour", covariates)
+    shown.sliders = [*covariates.values(), *modes]
+    return shown
+
+
+def _joint(build: Build, name: str) -> _Shown:
+    group = build.open(name)
+    shown = _outline(f"Identity and expression: {name.replace('_', '-')} PCA", group)
+    for factor in ("expression", "identity"):
+        modes = (
+            group[factor][:_FEW_MODES].values * np.sqrt(group[f"{factor}_variance"][:_FEW_MODES].values)[:, None, None]
+        )
+        shown.sliders += _mode_sliders(f"{factor.capitalize()} modes", modes)
+    return shown
+
+
+def _multilinear(build: Build, individuals: bool) -> _Shown:
+    model = multilinear_model(build.open("multilinear"))
+    first, second = model.factors
+    shown = _Shown("Multilinear", model.instance(first.centre, second.centre), model.faces, model.vertex)
+    by_first = np.einsum("rsvi,s->rvi", model.core, second.centre.astype(np.float32))
+    by_second = np.tensordot(first.centre.astype(np.float32), model.core, 1)
+    if len(second.labels) <= _MOST_LEVELS and (individuals or second.name == "expression"):
+        weights, mixtures = _few_fields(np.vstack([second.centre, second.rows]) - second.centre)
+        shown.sliders.append(
+            _Slider(
+                "Levels", second.name, ["average", *second.labels], 0, (weights, np.tensordot(mixtures, by_second, 1))
+            )
+        )
+    for factor, basis in ((first, by_first), (second, by_second)):
+        count = min(_FEW_MODES, len(factor.labels) - 1)
+        shown.sliders += _mode_sliders(f"Modes of {factor.name}", np.tensordot(factor.spread[:count], basis, 1))
+    return shown
+
+
+def _packed(values: Array, dtype: Any) -> dict[str, Any]:
+    """An array as base64 integers and the scale that restores it."""
+    scale = 1.0 if values.dtype.kind == "i" else float(np.abs(values).max()) / np.iinfo(dtype).max or 1.0
+    return {
+        "type": np.dtype(dtype).name,
+        "scale": scale,
+        "data": base64.b64encode(np.rint(values / scale).astype(dtype).tobytes()).decode(),
+    }
+
+
+def _encoded(shown: _Shown, template: Template, view: Array, most: int) -> dict[str, Any]:
+    """In the view's axes, about the centre, and thinned to about `most` vertices if it has more."""
+    kept, faces, alive = np.arange(len(shown.mean)), shown.faces, np.ones(len(shown.faces), bool)
+    centre, cell = (shown.mean.min(0) + shown.mean.max(0)) / 2, np.ptp(shown.mean) / np.sqrt(most) / 2
+    while len(kept) > most:
+        cluster, cell = cluster_numbers(shown.mean, cell), 1.15 * cell
+        kept, faces = np.unique(cluster, return_index=True)[1], cluster[shown.faces]
+        alive = (faces != np.roll(faces, 1, axis=1)).all(1)
+
+    def part(effect: tuple[Array, Array] | None, is_shape: bool) -> dict[str, Any] | None:
+        if effect is None:
+            return None
+        fields = [_packed(one[kept] @ view.T, np.int16) if is_shape else _packed(one, np.int8) for one in effect[1]]
+        return {"weights": effect[0].tolist(), "fields": fields}
+
+    encoded = {
+        "name": shown.name,
+        "mean": _packed((shown.mean[kept] - centre) @ view.T, np.int16),
+        "faces": _packed(faces[alive].astype(np.int64), np.uint16),
+        "sliders": [
+            vars(slider) | {"shape": part(slider.shape, True), "colour": part(slider.colour, False)}
+            for slider in shown.sliders
+        ],
+    }
+    if shown.texture is not None and template.corner_uv is not None:
+        uv = template.corner_uv[np.isin(template.faces, shown.vertex).all(1)][alive]
+        encoded |= {"uv": _packed(uv, np.int16), "texture": jpeg(shown.texture)}
+    return encoded
+
+
+def viewer_data(build: Build, template: Template, individuals: bool) -> list[dict[str, Any]]:
+    """Every model of a build, within a fixed number of bytes."""
+    shown = []
+    for name in sorted(build.models, key=lambda name: name != "shape"):
+        if name == "multilinear":
+            shown.append(_multilinear(build, individuals))
+        elif name in JOINT_MODELS:
+            shown.append(_joint(build, name))
+        else:
+            shown.append(_shape(build, name, sum(one.texture is not None for one in shown) < _TEXTURED_MODELS))
+    fields = sum(3 + sum(len(slider.shape[1]) for slider in one.sliders if slider.shape) for one in shown)
+    most, view = min(_MOST_VERTICES, int(_BYTES_FOR_SHAPES / (6 * fields))), np.array(build.record["template"]["view"])
+    return [_encoded(one, template, view, most) for one in shown]

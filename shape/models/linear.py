@@ -1,0 +1,130 @@
+"""The linear shape model."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ..errors import InputError
+from ..geometry.similarity import Similarity, fit_similarity
+from ..types import Array, Faces, Indices, Mask, Points
+from .weights import weight_matrix
+
+
+def rigid_motions(points: Points, scale: bool = False) -> Array:
+    """The fields (6 or 7, n, 3) by which small shifts, turns and optionally growth move points (n, 3)."""
+    arms = points - points.mean(0)
+    fields = [np.broadcast_to(axis, arms.shape) for axis in np.eye(3)] + [np.cross(axis, arms) for axis in np.eye(3)]
+    return np.array([field / np.linalg.norm(field) for field in fields + [arms] * scale])
+
+
+def flat(fields: Array) -> Array:
+    """fields (k, v, c) as rows (k, v c)."""
+    return fields.reshape(len(fields), fields.shape[1] * fields.shape[2])
+
+
+def orthonormalise(modes: Array, weighted: Array | None = None) -> tuple[Array, Array]:
+    """Orthonormal components (r, v, 3) and variances (r,) with the same covariance as modes (k, v, 3).
+
+    weighted holds the modes times the weight matrix, if there is one.
+    """
+    rows = flat(modes).astype(float)
+    values, vectors = linalg.eigh(rows @ (rows if weighted is None else flat(weighted)).T)
+    kept = np.flatnonzero(values > 1e-12 * values[-1])[::-1]
+    values, vectors = values[kept], vectors[:, kept]
+    vectors *= np.sign(vectors[np.abs(vectors).argmax(0), np.arange(len(kept))])
+    return np.tensordot((vectors / np.sqrt(values)).T, modes, 1), values
+
+
+@dataclass(frozen=True, eq=False)
+class ShapeModel:
+    """shape = mean (v, 3) + coefficients (k,) * sqrt(variance) @ components (k, v, 3), in millimetres.
+
+    Coefficients are in standard deviations. vertex (v,) numbers the vertices in the template. noise is the
+    variance of each coordinate that the components leave out. A scaled model has had size taken out.
+    """
+
+    mean: Points
+    components: Array
+    variance: Array
+    faces: Faces
+    vertex: Indices
+    weighting: str = "none"
+    scaled: bool = False
+    noise: float = 0.0
+    weights: Array | None = None
+
+    @cached_property
+    def modes(self) -> Array:
+        """The displacement (k, v, 3) of one standard deviation along each component."""
+        return self.components * np.sqrt(self.variance).astype(self.components.dtype)[:, None, None]
+
+    @cached_property
+    def _metric(self) -> sparse.csr_array:
+        if self.weighting == "area" and self.weights is not None:
+            return sparse.csr_array(sparse.diags_array(self.weights))
+        return weight_matrix(self.mean, self.faces, self.weighting)
+
+    def _own(self, shape: Points) -> Points:
+        if np.shape(shape) != self.mean.shape:
+            raise InputError(
+                f"The shape has {np.shape(shape)} values where the model has {self.mean.shape}. Register it to the "
+                "study's template, and take its vertices at model.vertex."
+            )
+        return shape
+
+    def instance(self, coefficients: Array) -> Points:
+        """The shape (..., v, 3) with these coefficients (..., k or fewer)."""
+        coefficients = np.asarray(coefficients, self.modes.dtype)
+        return self.mean + np.tensordot(coefficients, self.modes[: coefficients.shape[-1]], 1)
+
+    def pose(self, shape: Points) -> Similarity:
+        """What takes a shape (v, 3) into the model's frame, as its training scans were taken there."""
+        pose = fit_similarity(self._own(shape), self.mean, scale=False)
+        factor = float(np.sqrt(self.mean.var(0).sum() / shape.var(0).sum())) if self.scaled else 1.0
+        centre = self.mean.mean(0)
+        return Similarity(shift=centre * (1 - factor), scale=factor).after(pose)
+
+    def coefficients(self, shape: Points) -> Array:
+        """The coefficients (k,) of a shape (v, 3) that is in the model's frame."""
+        return flat(self.components) @ (self._metric @ (self._own(shape) - self.mean)).ravel() / np.sqrt(self.variance)
+
+    def squared_distance(self, shape: Points) -> float:
+        """The weighted squared distance from the mean of a shape (v, 3) that is in the model's frame."""
+        gaps = self._own(shape) - self.mean
+        return float((gaps * (self._metric @ gaps)).sum())
+
+    def project(self, shape: Points) -> Points:
+        """The model's nearest shape (v, 3) to one that is in its frame."""
+        return self.instance(self.coefficients(shape))
+
+    def sample(self, random: np.random.Generator) -> Points:
+        """A random shape (v, 3)."""
+        return self.instance(random.standard_normal(len(self.variance)))
+
+    def truncate(self, count: int) -> "ShapeModel":
+        """The model of the first count components."""
+        noise = self.noise + float(self.variance[count:].sum()) / self.mean.size
+        return replace(self, components=self.components[:count], variance=self.variance[:count], noise=noise)
+
+    def with_modes(self, mean: Points, modes: Array) -> "ShapeModel":
+        """An unweighted model of the same vertices, with this mean and the covariance of modes (k, v, 3)."""
+        components, variance = orthonormalise(modes)
+        return replace(self, mean=mean, components=components, variance=variance, weighting="none", weights=None)
+
+    def posterior(self, observed: Mask, points: Points, deviation: float = 1.0) -> "ShapeModel":
+        """The model given that the observed (v,) vertices lie at points (m, 3), in its frame.
+
+        deviation is each coordinate's independent error, in millimetres.
+        """
+        rows = flat(self.modes[:, observed]).astype(float) / deviation
+        factor = linalg.cholesky(rows @ rows.T + np.eye(len(rows)), lower=True)
+        centre = linalg.cho_solve((factor, True), rows @ (points - self.mean[observed]).ravel() / deviation)
+        remaining = linalg.solve_triangular(factor, flat(self.modes), lower=True)
+        return self.with_modes(self.instance(centre), remaining.reshape(self.modes.shape))
+
+    def deviations(self, directions: Array | None = None) -> Array:
+        """The standard deviation of each coordinate (v, 3), or along a unit direction (v, 3) at each vertex (v,)."""
+        modes = self.modes if directions is None else np.einsum("kvi,vi->kv", self.modes, directions)
+        return np.sqrt(np.square(modes, dtype=float).sum(0) + self.noise)

@@ -1,0 +1,141 @@
+"""The bilinear model that a HOSVD gives (Achenbach, 5.2 and 5.3)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..errors import InputError, suggest
+from ..fitting.loop import along
+from ..geometry.similarity import Similarity, fit_similarity
+from ..types import Array, Faces, Indices, Mask, Points
+
+_ROUNDS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """One factor: its name, and the labels and weights (n, r) of its training levels."""
+
+    name: str
+    labels: list[str]
+    rows: Array
+
+    @cached_property
+    def centre(self) -> Array:
+        """The mean row (r,). Zero weights would give a zero gradient, so fits start here."""
+        return self.rows.mean(0)
+
+    @cached_property
+    def spread(self) -> Array:
+        """weights = centre + coefficients @ spread (r, r) makes the training rows' coefficients standard."""
+        values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(self.rows.T)))
+        return (vectors * np.sqrt(np.maximum(values, 0))).T[::-1]
+
+    def weights(self, level: str | Array) -> Array:
+        """The weights (r,) of a training level by its label; weights themselves pass through."""
+        if isinstance(level, str) and level not in self.labels:
+            raise InputError(f"The model has no {self.name} {level!r}. {suggest(level, self.labels)}")
+        return self.rows[self.labels.index(level)] if isinstance(level, str) else np.asarray(level)
+
+
+def alternate(
+    core: Array, factors: tuple[Factor, Factor], target: Array, noise: float, start: list[Array] | None = None
+) -> list[Array]:
+    """The most probable weights of either factor for target (d,), under a core (r, s, d), by turns."""
+    weights = start or [factor.centre for factor in factors]
+    for _ in range(_ROUNDS if start is None else 3):
+        for own in (1, 0):
+            basis = (
+                weights[1].astype(core.dtype) @ core
+                if own == 0
+                else np.tensordot(weights[0].astype(core.dtype), core, 1)
+            ).astype(float)
+            modes = factors[own].spread @ basis
+            pull = modes @ (target - factors[own].centre @ basis)
+            weights[own] = (
+                factors[own].centre
+                + np.linalg.solve(modes @ modes.T + noise * np.eye(len(modes)), pull) @ factors[own].spread
+            )
+    return weights
+
+
+@dataclass(frozen=True, eq=False)
+class MultilinearModel:
+    """shape = mean (v, 3) + core (r, s, v, 3) contracted with the weights of two factors.
+
+    vertex (v,) numbers the vertices in the template. noise is the variance that the priors are weighed against.
+    """
+
+    mean: Points
+    core: Array
+    factors: tuple[Factor, Factor]
+    faces: Faces
+    vertex: Indices
+    noise: float
+    scaled: bool = False
+
+    def instance(self, first: str | Array, second: str | Array) -> Points:
+        """The shape (v, 3) at a label or weights of either factor."""
+        weights = np.outer(self.factors[0].weights(first), self.factors[1].weights(second))
+        return self.mean + np.tensordot(weights.astype(self.core.dtype), self.core, 2)
+
+    def coefficients(self, shape: Points, observed: Mask | None = None) -> tuple[Array, Array, Similarity]:
+        """The most probable weights of either factor for a shape (v, 3) in any pose, and the model's pose on it."""
+        chosen = slice(None) if observed is None or observed.all() else observed
+        core, weights, fitted = self.core[:, :, chosen].reshape(*self.core.shape[:2], -1), None, self.mean
+        for _ in range(4):
+            pose = fit_similarity(fitted[chosen], shape[chosen], scale=self.scaled)
+            weights = alternate(
+                core, self.factors, (pose.inverse()(shape) - self.mean)[chosen].ravel(), self.noise, weights
+            )
+            fitted = self.instance(*weights)
+        assert weights is not None
+        return weights[0], weights[1], fit_similarity(fitted[chosen], shape[chosen], scale=self.scaled)
+
+    def project(self, shape: Points) -> Points:
+        """The model's most probable shape (v, 3) for one in any pose, in that pose."""
+        first, second, pose = self.coefficients(shape)
+        return pose(self.instance(first, second))
+
+    def transfer(self, shape: Points, second: str | Array, observed: Mask | None = None) -> Points:
+        """A shape (v, 3) with another level of the second factor, such as an expression, keeping its own detail.
+
+        second is a label, or weights such as those fitted to another subject.
+        """
+        first, own, pose = self.coefficients(shape, observed)
+        return shape + pose(self.instance(first, second)) - pose(self.instance(first, own))
+
+
+@dataclass(frozen=True, eq=False)
+class Bilinear:
+    """A multilinear model as the fitting loop sees it: standard normal coefficients of both factors."""
+
+    model: MultilinearModel
+
+    @property
+    def parameter_count(self) -> int:
+        return sum(self.model.core.shape[:2])
+
+    def weights(self, parameters: Array) -> list[Array]:
+        parts = np.split(parameters, [len(self.model.core)])
+        return [factor.centre + part @ factor.spread for factor, part in zip(self.model.factors, parts, strict=True)]
+
+    def instance(self, parameters: Array) -> Points:
+        return self.model.instance(*self.weights(parameters))
+
+    def jacobian(self, parameters: Array, mixtures: sparse.csr_array, directions: Array) -> Array:
+        used = np.unique(mixtures.indices)
+        core, (first, second) = self.model.core[:, :, used], self.weights(parameters)
+        bases = (
+            np.einsum("rsvi,s->rvi", core, second.astype(core.dtype)),
+            np.tensordot(first.astype(core.dtype), core, 1),
+        )
+        modes = np.vstack(
+            [np.tensordot(factor.spread, basis, 1) for factor, basis in zip(self.model.factors, bases, strict=True)]
+        )
+        return along(modes, mixtures[:, used], directions)
+
+    def precision(self, count: int) -> sparse.sparray:
+        return sparse.csr_array(sparse.eye_array(count))

@@ -1,0 +1,1 @@
+"""Shape in relation to covariates, groups, scores and one patient."""

@@ -1,0 +1,64 @@
+"""How unusual one shape is among a model's cohort (Dai, 11.2)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtr
+
+from ..evaluation.leave_one_out import mahalanobis
+from ..geometry.mesh import dot, vertex_normals
+from ..models.linear import ShapeModel
+from ..types import Array, Points
+
+_MOST_COMPONENTS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """A shape in the model's frame (v, 3), its coefficients (k,), and z-scores along the mean's normals (v,).
+
+    percentile is the share of the cohort, from 0 to 100, that lies nearer to the mean.
+    """
+
+    aligned: Points
+    coefficients: Array
+    mahalanobis: float
+    percentile: float
+    z_scores: Array
+
+
+class Norm:
+    """A model as a reference population. scores (n, k) and distances (n,) are its training scans', if known.
+
+    A sample underestimates its small variances, so each is raised by a floor, and whatever lies outside the
+    model is measured against that floor. Percentiles compare with each training scan's distance from a model
+    of the others, since new people lie further out than those whom the model has seen.
+    """
+
+    def __init__(self, model: ShapeModel, scores: Array | None, distances: Array | None) -> None:
+        self.model, self.left_out, self.floor = model, None, 0.0
+        self.normals = vertex_normals(model.mean, model.faces)
+        if scores is not None and distances is not None:
+            count = len(scores)
+            self.floor = float(model.variance[min(_MOST_COMPONENTS, count // 3, len(model.variance) - 1)])
+            inside = scores * np.sqrt(model.variance)
+            outside = np.sqrt(np.maximum(distances**2 - np.square(inside).sum(1), 0))
+            values = np.append(model.variance, 0) * (count - 1)
+            self.left_out = np.sort(mahalanobis(np.c_[inside, outside], values, count, self.floor * (count - 2)))
+
+    def standing(self, shape: Points) -> Standing:
+        """Where a shape (v, 3), in any pose, stands."""
+        model = self.model
+        aligned = model.pose(shape)(shape)
+        coefficients = model.coefficients(aligned)
+        inside = coefficients**2 * model.variance
+        if self.left_out is None:  # only the Gaussian assumption is left, on the leading components
+            count = min(_MOST_COMPONENTS, len(inside))
+            squared = float(np.square(coefficients[:count]).sum())
+            share = float(chdtr(count, squared))
+        else:
+            outside = max(model.squared_distance(aligned) - inside.sum(), 0)
+            squared = float((inside / (model.variance + self.floor)).sum() + outside / self.floor)
+            share = (np.searchsorted(self.left_out, squared**0.5) + 0.5) / (len(self.left_out) + 1)
+        z_scores = dot(aligned - model.mean, self.normals) / np.maximum(model.deviations(self.normals), 1e-12)
+        return Standing(aligned, coefficients, squared**0.5, 100 * float(share), z_scores)

@@ -1,0 +1,105 @@
+"""Clinical scores by partial least squares, from displacement and curvature (Jousse, 5.1)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..geometry.laplacian import stiffness_matrix
+from ..geometry.mesh import dot, vertex_areas, vertex_normals
+from ..types import Array, Faces, Indices, Points
+
+
+def mean_curvature(vertices: Points, faces: Faces) -> Array:
+    """Mean curvature (v,) in 1/mm, positive where convex, averaged over each vertex's neighbours."""
+    stiffness = stiffness_matrix(vertices, faces, clamp=False)
+    around = sparse.csr_array((np.ones(stiffness.nnz), stiffness.indices, stiffness.indptr), stiffness.shape)
+    integrated = dot(stiffness @ vertices, vertex_normals(vertices, faces)) / 2
+    return around @ integrated / np.maximum(around @ vertex_areas(vertices, faces), 1e-12)
+
+
+def features(shape: Points, faces: Faces, curvature_scale: float) -> Array:
+    """x, y, z and scaled curvature (v, 4) of an aligned shape."""
+    return np.c_[shape, curvature_scale * mean_curvature(shape.astype(float), faces)]
+
+
+def pls_coefficients(rows: Array, values: Array, most: int) -> Array:
+    """PLS1 coefficients (most, d) for 1 to most components, from centred rows (n, d) and values (n,).
+
+    Each is least squares within the next Krylov space, so one pass gives every count.
+    """
+    scores, directions, coefficients = np.zeros((len(rows), 0)), np.zeros((rows.shape[1], 0)), [np.zeros(rows.shape[1])]
+    for _ in range(most):
+        direction = rows.T @ (values - scores @ (scores.T @ values))
+        overlap = scores.T @ (rows @ direction)
+        direction = direction - directions @ overlap
+        score = rows @ direction
+        size = np.linalg.norm(score)
+        if size > 1e-12 * np.square(rows).sum() * np.linalg.norm(values):
+            scores, directions = np.c_[scores, score / size], np.c_[directions, direction / size]
+        coefficients.append(directions @ (scores.T @ values))
+    return np.array(coefficients[1:])
+
+
+def _folds(groups: Indices, count: int, seed: int) -> list[Array]:
+    """Masks that part the scans, never parting a group."""
+    labels = np.random.default_rng(seed).permutation(np.unique(groups))
+    return [np.isin(groups, labels[fold::count]) for fold in range(min(count, len(labels)))]
+
+
+def _predict(rows: Array, values: Array, held: Array, most: int) -> Array:
+    centre, level = rows[~held].mean(0), values[~held].mean()
+    return level + (rows[held] - centre) @ pls_coefficients(rows[~held] - centre, values[~held] - level, most).T
+
+
+def _best_count(rows: Array, values: Array, groups: Indices, most: int, folds: int, seed: int) -> int:
+    errors = sum(
+        np.square(_predict(rows, values, held, most) - values[held, None]).sum(0)
+        for held in _folds(groups, folds, seed)
+    )
+    return int(np.argmin(errors)) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreModel:
+    """The final coefficients (d,) and component count, and each scan's prediction (n,) by a model that never saw it."""
+
+    coefficients: Array
+    components: int
+    predicted: Array
+
+
+def nested_pls(rows: Array, values: Array, groups: Indices, most: int, folds: int, seed: int) -> ScoreModel:
+    """PLS of values (n,) on rows (n, d). The count is chosen inside each outer fold, and then on all the scans."""
+    predicted = np.empty(len(values))
+    for held in _folds(groups, folds, seed):
+        count = _best_count(rows[~held], values[~held], groups[~held], most, folds, seed + 1)
+        predicted[held] = _predict(rows, values, held, count)[:, -1]
+    count = _best_count(rows, values, groups, most, folds, seed + 1)
+    return ScoreModel(pls_coefficients(rows - rows.mean(0), values - values.mean(), count)[-1], count, predicted)
+
+
+def nearest_grade(predicted: Array, grades: Array) -> Indices:
+    """The position in grades of the one nearest to each prediction."""
+    return np.abs(np.asarray(predicted)[..., None] - grades).argmin(-1)
+
+
+def agreement(actual: Array, predicted: Array, graded: bool) -> dict[str, Any]:
+    """How well predictions (n,) agree with the scores; for grades, also as a confusion matrix, actual by predicted."""
+    squared = float(np.mean((predicted - actual) ** 2))
+    figures: dict[str, Any] = {"rmse": squared**0.5, "r2": 1 - squared / float(actual.var())}
+    if graded:
+        grades = np.unique(actual)
+        confusion = np.zeros((len(grades),) * 2, int)
+        np.add.at(confusion, (nearest_grade(actual, grades), nearest_grade(predicted, grades)), 1)
+        apart = np.abs(np.subtract.outer(*[np.arange(len(grades))] * 2))
+        chance = np.outer(confusion.sum(1), confusion.sum(0)) / len(actual)
+        figures |= {
+            "grades": grades.tolist(),
+            "confusion": confusion.tolist(),
+            "exact": float(confusion[apart == 0].sum() / len(actual)),
+            "within_one": float(confusion[apart <= 1].sum() / len(actual)),
+            "kappa": float(1 - (apart**2 * confusion).sum() / (apart**2 * chance).sum()),
+        }
+    return figures

@@ -1,0 +1,1 @@
+"""Colour in the template's UV space."""

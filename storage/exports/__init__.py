@@ -1,0 +1,1 @@
+"""Models, tables and landmarks in other programs' formats."""

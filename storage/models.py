@@ -1,0 +1,81 @@
+"""Models as groups of the store."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..shape.expression.joint import JointModel
+from ..shape.models.linear import ShapeModel
+from ..shape.models.multilinear import Factor, MultilinearModel
+from ..shape.types import Array
+from .arrays import write_group
+from .study import Build
+
+if TYPE_CHECKING:
+    import xarray
+
+JOINT_MODELS = ("joint", "quasi_orthogonal")
+Model = ShapeModel | JointModel | MultilinearModel
+
+
+def _common(group: "xarray.Dataset") -> dict[str, Any]:
+    return {
+        "faces": group["faces"].values.astype(np.int64),
+        "vertex": group["vertex"].values,
+        "scaled": group.attrs["scale"],
+    }
+
+
+def shape_model(group: "xarray.Dataset") -> ShapeModel:
+    """The model in a `shape` group."""
+    mean, variance = group["mean"].values, group["variance"].values
+    noise = float(group["spectrum"].values[len(variance) :].sum()) / mean.size
+    weighting = {"weighting": group.attrs["weighting"], "weights": group["weights"].values}
+    return ShapeModel(mean, group["components"].values, variance, noise=noise, **weighting, **_common(group))
+
+
+def joint_model(group: "xarray.Dataset") -> JointModel:
+    """The model in a `joint` or `quasi_orthogonal` group."""
+    mean = group["mean"].values
+    identity, expression = (
+        ShapeModel(centre, group[name].values, group[f"{name}_variance"].values, **_common(group))
+        for name, centre in (("identity", mean), ("expression", 0 * mean))
+    )
+    return JointModel(identity, expression, group.attrs["noise"])
+
+
+def write_joint_model(store: str, group: str, model: JointModel, attributes: dict[str, Any]) -> None:
+    """The inverse of joint_model."""
+    values = {"mean": model.identity.mean, "faces": model.identity.faces, "vertex": model.identity.vertex}
+    for name, part in (("identity", model.identity), ("expression", model.expression)):
+        values |= {name: part.components, f"{name}_variance": part.variance}
+    write_group(store, group, values, attributes=attributes | {"noise": model.noise, "scale": model.identity.scaled})
+
+
+def multilinear_model(group: "xarray.Dataset") -> MultilinearModel:
+    """The model in a `multilinear` group."""
+    first, second = (
+        Factor(name, group[f"{place}_level"].values.tolist(), group[place].values)
+        for name, place in zip(group.attrs["factors"], ("first", "second"), strict=True)
+    )
+    return MultilinearModel(
+        group["mean"].values, group["core"].values, (first, second), noise=group.attrs["noise"], **_common(group)
+    )
+
+
+def model_in(group: "xarray.Dataset") -> Model:
+    """Whichever kind of model a group holds."""
+    return (multilinear_model if "core" in group else joint_model if "identity" in group else shape_model)(group)
+
+
+def stored_metadata(build: Build, scans: list[str]) -> dict[str, Array]:
+    """The metadata columns of some accepted scans."""
+    aligned = build.open("aligned").sel(scan=scans)
+    columns = {
+        str(name): column.values
+        for name, column in aligned.coords.items()
+        if column.dims == ("scan",) and name != "scan"
+    }
+    return {
+        name: column if column.dtype.kind == "f" else column.astype(object) for name, column in sorted(columns.items())
+    }

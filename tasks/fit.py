@@ -1,0 +1,50 @@
+"""Fit a model to a folder of scans, one Dask task each."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from ..shape.errors import InputError
+from ..storage import files
+from ..storage.meshes import write_mesh
+from ..storage.scans import ScanFile
+from ..storage.study import Study
+from .children import ChildEnded
+from .reference import Fit, Reference
+from .sandbox import Sandbox
+
+
+def write_fit(path: Path, fit: Fit) -> None:
+    """The mesh, and beside it the rest as JSON."""
+    write_mesh(path, fit.mesh)
+    files.write_json(str(path.with_suffix(".json")), fit.summary())
+
+
+@lru_cache(maxsize=1)
+def _reference(study: str, build: str, model: str) -> Reference:
+    return Reference(Study(study).build(build), model)
+
+
+def _fit(scan: ScanFile, source: tuple[str, str, str], out: Path) -> dict[str, Any]:
+    fit = _reference(*source).fit(scan)
+    write_fit(out / f"{scan.name}.ply", fit)
+    coefficients = {f"coefficient_{number}": value for number, value in enumerate(fit.coefficients.tolist(), 1)}
+    return {
+        "status": "fitted",
+        "reason": None,
+        "mean_distance": fit.mean_distance,
+        "coverage": fit.coverage,
+        **coefficients,
+    }
+
+
+def fit_one(scan: ScanFile, source: tuple[str, str, str], out: Path, seconds: float) -> dict[str, Any]:
+    """One row of the batch's table. source is the study, the build's id and the model's name."""
+    try:
+        with Sandbox() as sandbox:
+            return {"scan": scan.name, **sandbox.call(seconds, _fit, scan, source, out)}
+    except InputError as error:
+        reason = str(error)
+    except (ChildEnded, OSError, ValueError, ArithmeticError, MemoryError) as error:
+        reason = f"{scan.path}: {error}"
+    return {"scan": scan.name, "status": "failed", "reason": reason}
