@@ -40,6 +40,7 @@ def decompose(matrix: DeviceArray, floor: float = 0.0) -> tuple[Array, Array]:
         values, vectors = map(on_host, namespace(matrix).linalg.eigh(matrix))
     rank = min(int((values > max(floor, _NEGLIGIBLE * values[-1], 0)).sum()), count - 1)
     values, vectors = values[::-1][:rank], vectors[:, ::-1][:, :rank]
+    vectors -= vectors.mean(0)  # rounding mixes the constant null vector into those of tiny eigenvalues
     vectors *= np.where(vectors.max(0) >= -vectors.min(0), 1.0, -1.0)
     return values, vectors
 

@@ -10,7 +10,7 @@ from ..geometry.mesh import dot, vertex_normals
 from ..models.linear import ShapeModel
 from ..types import Array, Points
 
-_MOST_COMPONENTS = 20
+_MOST_COMPONENTS, _FLOOR_OVER_LAST = 20, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +41,8 @@ class Norm:
         if scores is not None and distances is not None:
             count = len(scores)
             self.floor = float(model.variance[min(_MOST_COMPONENTS, count // 3, len(model.variance) - 1)])
+            if model.noise:  # the components that were not kept must be negligible beside the floor
+                self.floor = max(self.floor, _FLOOR_OVER_LAST * float(model.variance[-1]))
             inside = scores * np.sqrt(model.variance)
             outside = np.sqrt(np.maximum(distances**2 - np.square(inside).sum(1), 0))
             values = np.append(model.variance, 0) * (count - 1)

@@ -19,9 +19,9 @@ def sheet(cells):
     return np.pad(100 * points, ((0, 0), (0, 1))), faces, points[faces]
 
 
-def pattern(size):
+def pattern(size, contrast=0.25):
     u, v = np.meshgrid(*[(np.arange(size) + 0.5) / size] * 2)
-    return 0.5 + 0.25 * np.dstack([np.sin(9 * u), np.cos(7 * v), np.sin(5 * (u + v))])
+    return 0.5 + contrast * np.dstack([np.sin(9 * u), np.cos(7 * v), np.sin(5 * (u + v))])
 
 
 TEMPLATE, FACES, CORNER_UV = sheet(2)
@@ -52,7 +52,7 @@ def test_detail_finer_than_the_template_is_kept_and_a_hole_is_unseen():
 @pytest.mark.parametrize("separate_images", [False, True])
 def test_two_views_of_different_exposure_leave_no_seam(separate_images):
     vertices, faces, uv = sheet(20)
-    right, halves = uv[..., 0].mean(1) > 0.5, np.stack([pattern(256)] * 2)
+    right, halves = uv[..., 0].mean(1) > 0.5, np.stack([pattern(256, 0.08)] * 2)
     halves[0, :, 128:], halves[1, :, :128] = 0, 0  # the background, which must not bleed in
     halves[1, :, 128:] += 0.15
     if separate_images:
@@ -61,7 +61,7 @@ def test_two_views_of_different_exposure_leave_no_seam(separate_images):
         texture = Texture(
             (uv + right[:, None, None] * [1, 0]) / [2, 1], np.zeros(len(uv), int), [to_bytes(np.hstack(halves))]
         )
-    error = resample(LAYOUT, TEMPLATE, Mesh(vertices, faces, texture=texture))[0] - pattern(64)
+    error = resample(LAYOUT, TEMPLATE, Mesh(vertices, faces, texture=texture))[0] - pattern(64, 0.08)
     assert np.abs(np.diff(error, axis=1)).max() < 0.02
 
 

@@ -68,6 +68,18 @@ def test_pca_and_evaluation_match_brute_force(cluster, tmp_path, monkeypatch, we
     )
 
 
+def test_components_stay_orthonormal_down_to_the_rounding_of_the_data(cluster, tmp_path):
+    random = np.random.default_rng(0)
+    rows = 30 * random.normal(size=(60, 3)) @ random.normal(size=(3, 486)) + 3e-4 * random.normal(size=(60, 486))
+    data = stored(tmp_path, rows.reshape(60, 162, 3).astype("f4"), (16, 50, 3))
+    decomposition = pca.decompose(cluster, data, None, 59, str(tmp_path))
+    out = create_tensor(str(tmp_path / "components"), (len(decomposition.values), 162, 3), (59, 50, 3))
+    pca.write_components(cluster, data, decomposition, out)
+    components = out.read().reshape(-1, 486)
+    assert len(components) > 10
+    np.testing.assert_allclose(components @ components.T, np.eye(len(components)), atol=1e-2)
+
+
 def test_sampling_vertices_leaves_the_rms_exact(cluster, tmp_path):
     data = stored(tmp_path, SHAPES, (4, 60, 3))
     decomposition = pca.decompose(cluster, data, None, 3, str(tmp_path))
