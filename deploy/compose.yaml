@@ -1,5 +1,4 @@
 # See docs/clusters.md. Needs HEADFORM_DATA, PREFECT_AUTH and POSTGRES_PASSWORD in the environment.
-name: headform
 
 x-environment: &environment
   DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION: "True"

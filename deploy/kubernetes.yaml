@@ -31,7 +31,7 @@ spec:
           args: [dask, scheduler, --protocol, tls, --port, "8786", --dashboard-address, "127.0.0.1:8787"]
           envFrom: [{configMapRef: {name: headform-dask}}]
           ports: [{name: tcp-comm, containerPort: 8786, protocol: TCP}]
-          readinessProbe: {tcpSocket: {port: 8786}, periodSeconds: 10}
+          readinessProbe: {tcpSocket: {port: tcp-comm}, periodSeconds: 10}
           volumeMounts: [{name: tls, mountPath: /tls, readOnly: true}]
       volumes: [{name: tls, secret: {secretName: headform-tls}}]
     service:

@@ -142,7 +142,7 @@ def _explain(error: ValidationError) -> str:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    text = read_text(path).replace("\xa0", " ")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -152,7 +152,6 @@ def _read(path: Path) -> dict[str, Any]:
             "[\u2018\u2019\u201c\u201d\u201e]": "Replace the curly quotes by straight ones.",
             r"\\": "Write paths with forward slashes, or in single quotes.",
             r"=\s*\d+,\d": "Write numbers with a decimal point.",
-            "\xa0": "Replace the non-breaking space by a plain one.",
         }
         hint = next(
             (hint for pattern, hint in hints.items() if re.search(pattern, line)),

@@ -74,27 +74,32 @@ def _find_table(sheets: list[Rows]) -> tuple[list[str], Rows]:
     )
 
 
-def _typed(name: str, cells: list[tuple[int, str]], notes: list[str]) -> Array:
+def _typed(name: str, cells: list[tuple[int, str]], decimal_commas: bool, notes: list[str]) -> Array:
     """Numbers if every value is one and the column is no identifier; otherwise text."""
     texts = [text for _, text in cells]
     given = [(line, text) for line, text in cells if not is_missing(text)]
-    numeric = [text for _, text in given if parse_number(text) is not None]
-    if _IDENTIFIERS.fullmatch(name) or any(re.fullmatch(r"0\d+|\d{16,}", text) for text in numeric):
+    numeric = {text for _, text in given if parse_number(text) is not None}
+    numbers = sum(text in numeric for _, text in given)
+    if not given or _IDENTIFIERS.fullmatch(name) or any(re.fullmatch(r"0\d+|\d{16,}", text) for text in numeric):
         return np.array(texts, object)
     with_comma = [(line, text) for line, text in given if "," in text and text in numeric]
     grouped = [(line, text) for line, text in given if text not in numeric and _GROUPED.fullmatch(text)]
+    if decimal_commas:  # then 1.250 may be a thousand and more
+        grouped += [
+            (line, text) for line, text in given if "." in text and _THOUSANDS.fullmatch(text.replace(".", ","))
+        ]
     if unclear := grouped or (with_comma if all(_THOUSANDS.fullmatch(text) for _, text in with_comma) else []):
         line, text = unclear[0]
         raise InputError(
             f"line {line} has {text!r} under {name!r}, which may hold a thousands separator. Write numbers "
             "without one, and with a decimal point."
         )
-    if given and len(numeric) == len(given):
+    if numbers == len(given):
         return np.array([np.nan if is_missing(text) else parse_number(text) for text in texts], float)
-    if len(numeric) > len(given) / 2:
+    if numbers > len(given) / 2:
         line, text = next((line, text) for line, text in given if text not in numeric)
         notes.append(f"column {name!r} is kept as text, because line {line} has {text!r} among its numbers")
-    return np.array(texts, object)
+    return np.array(["" if is_missing(text) else text for text in texts], object)
 
 
 def _loose(name: str) -> str:
@@ -119,7 +124,7 @@ def _match_rows(rows: Rows, column: int, scans: list[str], notes: list[str]) -> 
             raise InputError(f"lines {matched[scan][0]} and {line} both describe {scan!r}. Keep one.")
         matched[scan] = line, cells
     if not matched:
-        example = f"{strangers[0]!r} is not one. {suggest(strangers[0], scans)}" if strangers else "It has no rows."
+        example = f"{strangers[0]!r} is not one. {suggest(strangers[0], scans)}" if strangers else "It has no names."
         raise InputError(f"no row names a scan: {example}")
     for names, what in (
         (strangers, "rows name no scan"),
@@ -165,6 +170,7 @@ def _columns(names: list[str], rows: Rows, scans: list[str], notes: list[str]) -
         [(line, (cells + [""] * width)[:width]) for line, cells in rows], names.index("scan"), scans, notes
     )
     table = [matched.get(scan, (0, [""] * width)) for scan in scans]
+    decimal_commas = any(re.fullmatch(r"[+-]?\d+,(\d\d?|\d{4,})", cell) for _, cells in table for cell in cells)
     columns = {}
     for place, name in enumerate(names):
         if name not in ("", "scan"):
@@ -172,5 +178,5 @@ def _columns(names: list[str], rows: Rows, scans: list[str], notes: list[str]) -
             notes += (
                 [f"column {name!r} is stored as {stored!r}, since headform uses that name"] if stored != name else []
             )
-            columns[stored] = _typed(name, [(line, cells[place]) for line, cells in table], notes)
+            columns[stored] = _typed(name, [(line, cells[place]) for line, cells in table], decimal_commas, notes)
     return columns

@@ -19,7 +19,7 @@ from .meshes import read_mesh
 from .meshes.obj import parse_obj
 from .results import digest
 from .scans import LandmarkIndex
-from .text import read_text, split_rows
+from .text import parse_number, read_text, split_rows
 
 
 def asset(name: str) -> bytes:
@@ -131,14 +131,27 @@ def stored_template(store: str) -> Template:
 
 
 def _read_regions(path: Path, vertex_count: int) -> dict[str, np.ndarray]:
-    regions: dict[str, np.ndarray] = {}
-    for line, (name, *cells) in split_rows(read_text(path)) if path.is_file() else []:
-        numbers = [cell for cell in cells if cell]
-        if name.casefold() == "region":
-            continue
-        if not numbers or not all(cell.isdecimal() and int(cell) < vertex_count for cell in numbers):
+    """Rows of a name and vertex numbers; under a header, the columns `region` and `vertex`."""
+    if not path.is_file():
+        return {}
+    rows, regions = split_rows(read_text(path)), {}
+    for position, (_, cells) in enumerate(rows):
+        if {"region", "vertex"} <= set(titles := [cell.casefold() for cell in cells]):
+            kept = [titles.index("region"), titles.index("vertex")]
+            below = [(line, row) for line, row in rows[position + 1 :] if row != cells]
+            rows = [
+                (line, [(row + [""] * len(titles))[place] for place in kept] + row[len(titles) :])
+                for line, row in below
+            ]
+            break
+    for line, (name, *cells) in rows:
+        numbers = [parse_number(cell) for cell in cells if cell]
+        valid = [
+            int(number) for number in numbers if number is not None and number % 1 == 0 and 0 <= number < vertex_count
+        ]
+        if not name or not valid or len(valid) < len(numbers):
             raise InputError(
                 f"{path}: line {line} must hold a region's name and vertex numbers from 0 to {vertex_count - 1}."
             )
-        regions.setdefault(name, np.zeros(vertex_count, bool))[[int(cell) for cell in numbers]] = True
+        regions.setdefault(name.casefold(), np.zeros(vertex_count, bool))[valid] = True
     return regions

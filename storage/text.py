@@ -17,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_STRAY = "[\udc80-\udcff]"
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "-", "?", "."})
 
@@ -46,25 +47,35 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
     try:
         text = data.decode(marked_encoding(data) or encoding or "utf-8")
     except UnicodeDecodeError:
-        guess = "cp1252"
-        if re.search(rb"[\x80-\xff]{3}", data):  # accents come singly; runs mean another script
-            import charset_normalizer
+        text, guess = data.decode("utf-8", errors="surrogateescape"), "cp1252"
+        stray = len(re.findall(_STRAY, text))
+        if len(re.findall(r"[^\x00-\x7f]", text)) >= 2 * stray:  # UTF-8, but for bytes that another editor left
+            text, guess = (
+                re.sub(_STRAY, lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), text),
+                "UTF-8 with stray bytes",
+            )
+        else:
+            if re.search(rb"[\x80-\xff]{3}", data):  # accents come singly; runs mean another script
+                import charset_normalizer
 
-            best = charset_normalizer.from_bytes(data).best()
-            guess = best.encoding if best else guess
-        text = data.decode(guess, errors="replace")
+                best = charset_normalizer.from_bytes(data).best()
+                guess = best.encoding if best else guess
+            text = data.decode(guess, errors="replace")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
     return unicodedata.normalize("NFC", text.rstrip("\x1a\x00")), guess
 
 
 def read_text(path: Path) -> str:
-    """A text file in any common encoding."""
-    return decode(read_bytes(path))[0]
+    """A text file in Unicode or Windows-1252. A short file says too little to tell other code pages apart."""
+    text, guess = decode(read_bytes(path))
+    if guess and not guess.startswith(("cp1252", "UTF-8")):
+        raise InputError(f"{path}: it is in an old code page, perhaps {guess}. Save it as UTF-8.")
+    return text
 
 
 def trim(cell: str) -> str:
     """A cell without padding, invisible characters or a spreadsheet's keep-as-text wrapping."""
-    cell = re.sub("[\u200b\u200e\u200f]", "", cell).replace("\xa0", " ").strip()
+    cell = re.sub("[\u200b\u200e\u200f\x00]|\x1b\\[[0-9;]*m", "", cell).replace("\xa0", " ").strip()
     wrapped = re.fullmatch(r"""="(.*)"|'([\d=+@-][^']*)""", cell)
     return (wrapped[1] or wrapped[2] or "") if wrapped else cell
 

@@ -42,9 +42,14 @@ class Landmarks:
 def _keys(labels: tuple[str, ...]) -> list[str]:
     """Names without regard to case and punctuation. Automatic labels such as mouse7-12 keep their number."""
     numbered = [re.fullmatch(r"(.*[-_ ]|)0*(\d+)", label) for label in labels]
-    if all(numbered) and len({match[1] for match in numbered if match}) == 1:
-        return [match[2] for match in numbered if match]
-    return ["_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", label).casefold())) for label in labels]
+    prefixes = Counter(match[1] for match in numbered if match)
+    automatic = len(prefixes) == 1 and prefixes.total() > len(labels) / 2
+    return [
+        match[2]
+        if match and automatic
+        else "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", label).casefold()))
+        for label, match in zip(labels, numbered, strict=True)
+    ]
 
 
 def other_sides(labels: tuple[str, ...]) -> Indices:

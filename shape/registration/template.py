@@ -33,9 +33,9 @@ class Template:
 
     def region(self, name: str) -> Mask:
         """The vertices (v,) of a named region."""
-        if name not in self.regions:
+        if name.casefold() not in self.regions:
             raise InputError(f"The template has no region {name!r}. {suggest(name, self.regions)}")
-        return self.regions[name]
+        return self.regions[name.casefold()]
 
 
 class PreparedTemplate:

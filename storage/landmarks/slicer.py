@@ -7,7 +7,7 @@ import numpy as np
 
 from ...shape.errors import InputError
 from ...shape.landmarks.sets import Landmarks
-from ..text import split_rows
+from ..text import split_rows, trim
 from .delimited import RAS_TO_LPS, coordinates, named
 
 _MILLIMETRES = {"mm": 1.0, "um": 1e-3, "cm": 10.0, "m": 1e3}
@@ -47,7 +47,10 @@ def parse_markups(document: dict[str, Any]) -> Landmarks:
             raise InputError(f"its unit is {units!r}. Save it in millimetres.")
         factor = _MILLIMETRES[units] * _to_lps(markup.get("coordinateSystem", "LPS"))
         for point in markup.get("controlPoints", []):
-            defined = point.get("positionStatus", "defined") == "defined" and point.get("position")
+            status = str(point.get("positionStatus", "defined")).strip().lower()
+            if status not in ("defined", "undefined", "preview", "missing"):
+                raise InputError(f"a point has the unknown status {status!r}. Save the file again from Slicer.")
+            defined = status == "defined" and point.get("position")
             points.append(list(np.array(point["position"] if defined else [np.nan] * 3, float).reshape(3) * factor))
-            names.append(str(point.get("label", "")).strip())
+            names.append(trim(str(point.get("label") or "")))
     return named(points, names)

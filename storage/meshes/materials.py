@@ -10,7 +10,7 @@ from PIL import Image
 
 from ...shape.geometry.mesh import Texture
 from ...shape.types import Array
-from ..text import read_text
+from ..text import decode
 from .obj import ObjContent
 
 MOST_PIXELS, _MOST_PIXELS_IN_ALL, _MOST_LIBRARY_BYTES = 8192**2, 4 * 8192**2, 10**7
@@ -42,7 +42,7 @@ def image_paths(libraries: list[str], folder: Path, root: Path) -> tuple[dict[st
             notes.append(f"the material file {name} is missing from the scans' folder, so no texture was used")
             continue
         material = ""
-        for keyword, value in re.findall(r"(?im)^\s*(newmtl|map_kd)[ \t]+(.*\S)", read_text(library)):
+        for keyword, value in re.findall(r"(?im)^\s*(newmtl|map_kd)[ \t]+(.*\S)", decode(library.read_bytes())[0]):
             if keyword.lower() == "newmtl":
                 material = value
             elif image := _locate(_OPTIONS.sub("", value, count=1), library.parent, root):

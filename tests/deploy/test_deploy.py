@@ -1,4 +1,3 @@
-import json
 import os
 import shutil
 import subprocess
@@ -16,27 +15,20 @@ SCANCEL = '#!/bin/bash\nkill -- "-$1" 2>/dev/null || true\n'
 
 
 def compose(**environment):
-    if not shutil.which("docker") or subprocess.run(["docker", "compose", "version"], capture_output=True).returncode:
-        pytest.skip("docker compose is not installed")
-    command = [
-        "docker",
-        "compose",
-        "--env-file",
-        os.devnull,
-        "-f",
-        DEPLOY / "compose.yaml",
-        "--profile",
-        "gpu",
-        "config",
-        "--format",
-        "json",
-    ]
-    return subprocess.run(command, capture_output=True, text=True, env={"PATH": os.environ["PATH"], **environment})
+    for program in (["docker", "compose"], ["docker-compose"]):
+        if shutil.which(program[0]) and not subprocess.run([*program, "version"], capture_output=True).returncode:
+            command = [*program, "-f", DEPLOY / "compose.yaml", "--profile", "gpu", "config"]
+            return subprocess.run(
+                command, capture_output=True, text=True, env={"PATH": os.environ["PATH"], **environment}
+            )
+    pytest.skip("Docker Compose is not installed")
 
 
 def test_compose_accepts_the_file_and_insists_on_its_secrets():
     assert compose(HEADFORM_DATA="/data").returncode != 0
-    services = json.loads(compose(HEADFORM_DATA="/data", PREFECT_AUTH="a:b", POSTGRES_PASSWORD="c").stdout)["services"]
+    services = yaml.safe_load(compose(HEADFORM_DATA="/data", PREFECT_AUTH="a:b", POSTGRES_PASSWORD="c").stdout)[
+        "services"
+    ]
     assert (
         services["prefect"]["environment"]["PREFECT_SERVER_API_AUTH_STRING"] == "a:b"
         and "GPU=1" in services["gpu-worker"]["command"]

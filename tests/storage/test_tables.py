@@ -119,6 +119,12 @@ def test_metadata_is_the_same_however_it_was_saved(tmp_path, text, encoding):
     assert "1 scans have no row: x" in metadata.notes[-1]
 
 
+def test_one_stray_byte_does_not_spoil_a_utf8_table(tmp_path):
+    text = "scan,subject,age,town\n007,01,30.5,Orléans\nsite/Zoë,2,NA,Köln\n"
+    (tmp_path / "m.csv").write_bytes(text.encode().replace("ö".encode(), "ö".encode("cp1252")))
+    assert_clean(read_metadata(tmp_path / "m.csv", SCANS))
+
+
 def test_a_workbook_keeps_zero_padded_ids(tmp_path):
     book = openpyxl.Workbook()
     sheet = book.create_sheet()
@@ -143,6 +149,7 @@ def test_a_workbook_keeps_zero_padded_ids(tmp_path):
         ("scan,age\n7,1\n", "'7' is not one"),
         ("scan,age\nx,1,5\n007,2\n", "line 2 has more cells"),
         ("scan;mass\nx;1,234\n", "thousands separator"),
+        ("scan;mass;age\nx;1.234;30,5\n", "thousands separator"),
         ("scan,age,Age\nx,1,2\n", "both named"),
     ],
 )
