@@ -16,6 +16,7 @@ BENCHMARKS = {
     "expression": (True, False),
     "using": (True, False),
     "texture": (True, False),
+    "tissue": (True, True),
     "memory": (False, True),
     "scale": (False, True),
 }

@@ -92,6 +92,23 @@ def volume(options: Namespace) -> None:
     print(json.dumps({name: asdict(one) for name, one in volumes.items()}) if options.json else table)
 
 
+def segment(options: Namespace) -> None:
+    """Extract the outer skull and skin from a CT volume."""
+    _print_written(flows.segment(**given(options)), options.out)
+
+
+def reconstruct(options: Namespace) -> None:
+    """Reconstruct faces from a skull, or the skull under a face."""
+    _print_written(flows.reconstruct(**given(options)), options.out)
+
+
+def _print_written(meshes: dict[str, Any], folder: str) -> None:
+    print(
+        *(f"Wrote {Path(folder, name)}.ply, of {len(mesh.vertices):,} vertices" for name, mesh in meshes.items()),
+        sep="\n",
+    )
+
+
 def export(options: Namespace) -> None:
     """Write a model, table, mesh or landmarks in another program's format."""
     written = flows.export(**given(options))
@@ -200,6 +217,26 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--neutralize", action="store_true", help="take both expressions off first; needs --study")
     parser.add_argument("--study", metavar="STUDY", help="whose template and expression model to use")
     parser.add_argument("--template", metavar="MESH", help="whose regions to use (default: the bundled head's)")
+
+    parser = _add(commands, segment, "head.nii.gz --out surfaces", "", "DIR gets skull.ply and skin.ply")
+    parser.add_argument("ct", metavar="CT", help="a folder with one DICOM series, or a NIfTI or NRRD file")
+
+    parser = _add(commands, reconstruct, "study --skull found.ply --out faces", "study --landmarks", "DIR a folder")
+    side = parser.add_mutually_exclusive_group(required=True)
+    side.add_argument("--skull", metavar="MESH", help="a raw skull, perhaps partial")
+    side.add_argument("--skin", metavar="MESH", help="a raw face or head scan")
+    parser.add_argument("--model", choices=("multilinear", "linear"), default="multilinear")
+    parser.add_argument(
+        "--mask",
+        metavar="REGION",
+        action="extend",
+        nargs="+",
+        default=[],
+        help="regions of that side's template to disregard",
+    )
+    parser.add_argument(
+        "--change", metavar="SD", type=float, default=1.5, help="of thickness, in the variants (default: 1.5)"
+    )
 
     suffixes = "FILE .npz, .h5, .h5.json, .csv, .mrk.json, .obj, .ply or .glb; {scan} in it writes every scan"
     parser = _add(commands, export, "study --out model.h5", "study --model", suffixes)

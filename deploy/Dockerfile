@@ -13,5 +13,6 @@ ENV HOME=/tmp \
     NUMBA_CACHE_DIR=/tmp/numba \
     PREFECT_UI_STATIC_DIRECTORY=/tmp/prefect-ui \
     PREFECT_SERVER_ANALYTICS_ENABLED=false \
+    PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT=false \
     DO_NOT_TRACK=1
 CMD ["headform", "--help"]

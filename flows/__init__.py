@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .using.expressions import neutralize, transfer, volume
     from .using.fitting import complete, fit, fit_folder, predict
     from .using.importing import import_model
+    from .using.reconstructing import reconstruct, segment
     from .using.sampling import sample
 
 __getattr__, __dir__, __all__ = lazy_loader.attach(
@@ -26,6 +27,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "using.expressions": ["neutralize", "transfer", "volume"],
         "using.fitting": ["complete", "fit", "fit_folder", "predict"],
         "using.importing": ["import_model"],
+        "using.reconstructing": ["reconstruct", "segment"],
         "using.sampling": ["sample"],
     },
 )

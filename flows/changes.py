@@ -11,7 +11,7 @@ from .run import Run
 def fingerprint(run: Run) -> str:
     """A hash of all that the build's results depend on, known once the scans are registered."""
     template, record = run.inputs.template, run.draft.record
-    scans = [(scan.scan, scan.key, scan.inputs, scan.status) for scan in run.records]
+    scans = [(scan.scan, scan.key, scan.inputs, scan.status) for scan in run.records + run.skull_records]
     software = record["versions"]["headform"], record["versions"]["source"]
     regions = list(template.regions), digest(*template.regions.values(), template.corner_uv)
     return digest(run.recipe.science(), scans, record["template"]["hash"], regions, record["metadata_hash"], software)

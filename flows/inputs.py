@@ -6,6 +6,7 @@ from pathlib import Path
 from ..shape.errors import InputError
 from ..shape.registration.template import Template
 from ..shape.statistics.filters import column_of, select
+from ..storage.files import is_url
 from ..storage.metadata import Metadata, read_metadata
 from ..storage.scans import ScanFile, find_scans
 from ..storage.stacks import Stack, is_stack
@@ -17,7 +18,10 @@ from .recipe import Recipe
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """The scans' names; their files, or the array that holds them; the template; the metadata; and notes."""
+    """The scans' names; their files, or the array that holds them; the template; the metadata; notes.
+
+    For a tissue model, also the skulls and their template.
+    """
 
     names: list[str]
     scans: list[ScanFile]
@@ -25,6 +29,8 @@ class Inputs:
     template: Template
     metadata: Metadata
     notes: list[str]
+    skulls: list[ScanFile]
+    skull_template: Template | None
 
 
 def _check_columns(recipe: Recipe, metadata: Metadata) -> list[str]:
@@ -57,6 +63,34 @@ def _check_columns(recipe: Recipe, metadata: Metadata) -> list[str]:
     return notes
 
 
+def _read_skulls(recipe: Recipe, scans: list[ScanFile]) -> tuple[list[ScanFile], Template | None]:
+    tissue, has_volumes = recipe.tissue, any(scan.is_volume for scan in scans)
+    if has_volumes and (recipe.registered or is_url(recipe.out)):
+        raise InputError(
+            f"{recipe.scans}: CT volumes need a study in a folder, and cannot be --registered. "
+            f"Or run headform segment on them first."
+        )
+    if tissue.skull_template is None and tissue.skulls is None:
+        return [], None
+    if (
+        tissue.skull_template is None
+        or not (tissue.skulls or has_volumes)
+        or recipe.alignment.scale
+        or recipe.segment.surface != "skin"
+    ):
+        raise InputError(
+            "tissue: a tissue model needs skull_template, and skulls or CT volumes among the scans. "
+            "The scans must be skins, "
+            "and alignment.scale false."
+        )
+    skulls = find_scans(Path(tissue.skulls), None, (Path(tissue.skull_template),)) if tissue.skulls else []
+    if twice := {skull.name for skull in skulls} & {scan.name for scan in scans if scan.is_volume}:
+        raise InputError(
+            f"{tissue.skulls}: {min(twice)!r} is both a skull here and a CT volume among the scans. Keep one."
+        )
+    return skulls, read_template(tissue.skull_template)
+
+
 def read_inputs(recipe: Recipe) -> Inputs:
     """Raises InputError for anything that would stop the whole build."""
     landmark_folder = Path(recipe.landmarks.folder) if recipe.landmarks.folder else None
@@ -67,7 +101,11 @@ def read_inputs(recipe: Recipe) -> Inputs:
             f"For an array of registered shapes, add --registered."
         )
     if not stack:
-        skipped = tuple(Path(path) for path in (recipe.template, recipe.out) if path and path != recipe.scans)
+        skipped = tuple(
+            Path(path)
+            for path in (recipe.template, recipe.out, recipe.tissue.skulls, recipe.tissue.skull_template)
+            if path and path != recipe.scans
+        )
         scans = find_scans(Path(recipe.scans), landmark_folder, skipped)
     template = read_template(recipe.template, landmark_folder)
     sections = recipe.model, *recipe.submodels.values(), *recipe.pls.values()
@@ -83,4 +121,5 @@ def read_inputs(recipe: Recipe) -> Inputs:
         template,
         metadata,
         metadata.notes + check_forced_names(recipe.screening, names) + _check_columns(recipe, metadata),
+        *_read_skulls(recipe, scans),
     )

@@ -13,7 +13,7 @@ from .artifacts import publish_artifacts
 from .changes import fingerprint
 from .recipe import load_recipe
 from .run import Run, open_run
-from .stage import announce
+from .stage import announce, optional
 
 _current: ContextVar[tuple[Run, list[Build]]] = ContextVar("run")
 
@@ -34,7 +34,10 @@ def _still_current(run: Run) -> Build | None:
 
 def _pipeline(run: Run) -> Build:
     job = stages.prepare(run)
+    if any(scan.is_volume for scan in run.inputs.scans):
+        stages.segment(run)
     stages.register(run, job)
+    skull_job = stages.register_skulls(run, job) if run.inputs.skull_template else None
     if current := _still_current(run):
         announce(run, f"Nothing has changed since build {current.id}, so there is no new build")
         publish_artifacts(current, run.report_url)
@@ -56,6 +59,9 @@ def _pipeline(run: Run) -> Build:
     members = stages.submodels(run, registered, neutral) if recipe.submodels else {}
     if recipe.texture.enabled and any(record.coloured for record in run.records):
         stages.texture(run, job, everyone, neutral, members)
+    if skull_job:
+        with optional(run, "The tissue model"):
+            stages.tissue(run, *stages.thickness(run, stages.skull(run, skull_job), registered, neutral))
     if neutral.columns or recipe.covariates.embed:
         stages.covariates(run, neutral, decomposition)
     if recipe.pls:

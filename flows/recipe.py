@@ -22,15 +22,17 @@ from ..shape.settings import (
     PLSSettings,
     RegistrationSettings,
     ScreeningSettings,
+    SegmentSettings,
     Settings,
     SubmodelSettings,
     TextureSettings,
+    TissueSettings,
 )
 from ..storage import files
 from ..storage.text import read_text
 from ..tasks.settings import ClusterSettings
 
-_PATHS = ("scans", "out", "template", "metadata", "landmarks.folder")
+_PATHS = ("scans", "out", "template", "metadata", "landmarks.folder", "tissue.skulls", "tissue.skull_template")
 
 
 class LandmarkFiles(LandmarkSettings):
@@ -75,6 +77,8 @@ class Recipe(Settings):
     covariates: CovariateSettings = CovariateSettings()
     pls: dict[str, PLSSettings] = Field(default_factory=dict)
     texture: TextureSettings = TextureSettings()
+    segment: SegmentSettings = SegmentSettings()
+    tissue: TissueSettings = TissueSettings()
     report: Report = Report()
     gate: Gate = Gate()
     cluster: ClusterSettings = ClusterSettings()

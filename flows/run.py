@@ -35,6 +35,7 @@ class Run:
         self.recipe, self.inputs, self.draft, self.scheduler = recipe, inputs, draft, scheduler
         self.display, self.resources = display, resources
         self.records: list[ScanRecord] = []
+        self.skull_records: list[ScanRecord] = []
         self.last_stage: Any = None
         self.watcher: Callable[[str, int, int], None] | None = None
         self.previous: Build | None = None
@@ -63,6 +64,8 @@ class Run:
     def record_scans(self) -> None:
         """Copy the scans' records into the build's."""
         self.draft.record["scans"] = [asdict(record) for record in self.records]
+        if self.skull_records:
+            self.draft.record["skull_scans"] = [asdict(record) for record in self.skull_records]
 
 
 @contextmanager

@@ -5,20 +5,25 @@ from typing import Any
 
 import numpy as np
 
+from ..storage.models import tissue_model
 from ..storage.study import Build
 from ..storage.templates import stored_template
 from . import figures, wording
 from .methods import methods
 from .pages import render
 from .tables import scan_rows, score_data
-from .viewer import viewer_data
+from .viewer import skull_view, viewer_data
 
 _MODES_PICTURED, _DEVIATIONS = 3, 3
 
 
 def _curves(record: dict[str, Any], kind: str, unit: str) -> dict[str, str]:
     """The three curves of the shape or texture model, with its sub-models overlaid."""
-    models = {"all scans": record} | record.get("submodels", {})
+    models = (
+        {"all scans": record}
+        | record.get("submodels", {})
+        | ({"skull": record["skull"]} if "scans" in record.get("skull", {}) else {})
+    )
     parts = {name: model if kind == "shape" else model.get(kind) for name, model in models.items()}
     evaluations = {name: part["evaluation"] for name, part in parts.items() if part}
     return {
@@ -26,6 +31,24 @@ def _curves(record: dict[str, Any], kind: str, unit: str) -> dict[str, str]:
         "generalization": figures.curves(evaluations, "generalization", f"Left-out error ({unit})"),
         "specificity": figures.curves(evaluations, "specificity", f"To the nearest scan ({unit})"),
     }
+
+
+def _tissue_pictures(build: Build) -> dict[str, Any]:
+    group, thickness, view = build.open("tissue"), build.open("thickness"), skull_view(build)
+    model, errors = tissue_model(group), group["error"].sel(kind="multilinear").values
+    over_skull = np.full(len(model.parts["skull"].vertex), np.nan)
+    over_skull[model.parts["skull"].reliable] = thickness["mean"].values
+    pictures = {}
+    for name, side, values in (
+        ("thickness", "skull", over_skull),
+        *((side, side, errors[part.span]) for side, part in model.parts.items()),
+    ):
+        mesh, limit = model.mesh(side, model.multilinear.mean), figures.colour_limit(values)
+        pictures[name] = {
+            "limit": limit,
+            "picture": figures.surface_map(mesh.vertices, mesh.faces, values, limit, view),
+        }
+    return pictures
 
 
 def _pictures(build: Build) -> dict[str, Any]:
@@ -51,7 +74,7 @@ def _pictures(build: Build) -> dict[str, Any]:
         field[np.isin(shape["vertex"], group["vertex"])] = points * group["deformation"].values
         chart = figures.predictions(group["actual"].values, group["predicted"].values)
         pictures["pls"][name] = figures.deformation(mean, faces, field, view) | {"points": points, "chart": chart}
-    return pictures
+    return pictures | {"tissue": _tissue_pictures(build) if "tissue" in record else None}
 
 
 def render_report(build: Build) -> str:

@@ -73,6 +73,14 @@ def _further_models(record: dict[str, Any]) -> list[str]:
             + f", after completing {multilinear['missing']:,} empty cells" * bool(multilinear["missing"])
             + "."
         )
+    if tissue := record.get("tissue"):
+        sentences.append(
+            f"Soft tissue thickness of {record['thickness']['pairs']} paired skulls and skins was optimised as a "
+            f"sphere-mesh, and a multilinear "
+            f"model was trained on a grid of {tissue['grid'][0]} skulls by {tissue['grid'][1]} thicknesses "
+            f"(Achenbach et al., 2018) and tested "
+            f"on {tissue['held_out']} held-out pairs."
+        )
     if tests := record.get("differences"):
         adjusted = f", adjusting for {', '.join(recipe['covariates']['adjust'])}" * bool(recipe["covariates"]["adjust"])
         sentences.append(

@@ -54,7 +54,8 @@ def _drawn_pictures(build: Build, template: Template, scans: list[dict[str, Any]
 
 def scan_rows(build: Build, template: Template | None) -> list[dict[str, Any]]:
     """Every scan, worst first."""
-    scans = sorted(build.scans, key=lambda scan: (_ORDER[scan["status"]], -scan["badness"], scan["scan"]))
+    skulls = [scan | {"scan": f"{scan['scan']} (skull)"} for scan in build.record.get("skull_scans", [])]
+    scans = sorted(build.scans + skulls, key=lambda scan: (_ORDER[scan["status"]], -scan["badness"], scan["scan"]))
     from_array = template is not None and any(scan["row"] is not None for scan in scans)
     pictures = _drawn_pictures(build, template, scans) if template and from_array else _stored_pictures(build, scans)
     return [

@@ -9,12 +9,14 @@ import numpy as np
 
 from ..shape.errors import InputError
 from ..shape.geometry.decimation import cluster_numbers
+from ..shape.geometry.similarity import fit_similarity
 from ..shape.registration.template import Template
 from ..shape.statistics.regression import regress_scores
 from ..shape.types import Array, Faces, Indices, Points
 from ..storage.arrays import Tensor
-from ..storage.models import JOINT_MODELS, multilinear_model, stored_metadata
+from ..storage.models import JOINT_MODELS, multilinear_model, stored_metadata, tissue_model
 from ..storage.study import Build
+from ..storage.templates import stored_template
 from .figures import jpeg
 
 _MODES, _FEW_MODES, _MOST_LEVELS = 10, 5, 24
@@ -43,6 +45,7 @@ class _Shown:
     vertex: Indices
     sliders: list[_Slider] = field(default_factory=list)
     texture: Array | None = None
+    view: Array | None = None
 
 
 def _mode_sliders(group: str, modes: Array, shares: Array | None = None, kind: str = "shape") -> list[_Slider]:
@@ -102,7 +105,7 @@ def _outline(name: str, group: Any) -> _Shown:
 
 def _shape(build: Build, name: str, textured: bool) -> _Shown:
     group, is_main = build.models[name], name == "shape"
-    shown = _outline("Shape" if is_main else f"Sub-model: {name}", build.open(group))
+    shown = _outline(name.capitalize() if name in ("shape", "skull") else f"Sub-model: {name}", build.open(group))
     covariates = {
         column: _Slider(
             "Covariates",
@@ -114,7 +117,7 @@ def _shape(build: Build, name: str, textured: bool) -> _Shown:
         if is_main
     }
     modes = _linear_part(build, group, _MODES if is_main else _FEW_MODES, "shape", covariates)
-    if textured and "texture" in (build.record if is_main else build.record["submodels"][name]):
+    if textured and "texture" in (build.record if is_main else build.record.get("submodels", {}).get(name, {})):
         group = group.removesuffix("shape") + "texture"
         mean = build.open(group)["mean"].values
         shown.texture = mean[:: -(-len(mean) // _MEAN_TEXELS), :: -(-len(mean) // _MEAN_TEXELS)]
@@ -151,6 +154,36 @@ def _multilinear(build: Build, individuals: bool) -> _Shown:
         count = min(_FEW_MODES, len(factor.labels) - 1)
         shown.sliders += _mode_sliders(f"Modes of {factor.name}", np.tensordot(factor.spread[:count], basis, 1))
     return shown
+
+
+def _tissue(build: Build) -> list[_Shown]:
+    """Skin and skull, each under the sliders of both factors."""
+    model, shown = tissue_model(build.open("tissue")), []
+    whole, split = model.deformable("multilinear"), len(model.multilinear.factors[0].spread)
+    mean = whole.instance(np.zeros(whole.parameter_count))
+    modes = np.array([whole.instance(step) - mean for step in np.eye(whole.parameter_count)])
+    for side, part in reversed(model.parts.items()):
+        sliders = _mode_sliders("Skull modes", modes[:split, part.span]) + _mode_sliders(
+            "Thickness modes", modes[split:, part.span]
+        ) * (side == "skin")
+        shown.append(
+            _Shown(
+                f"Skull and tissue: {side}", mean[part.span], part.faces, part.vertex, sliders, view=skull_view(build)
+            )
+        )
+    return shown
+
+
+def skull_view(build: Build) -> Array:
+    """The axes from which the skull is best seen: those of its skin, where the two were paired."""
+    if "tissue" not in build.record:
+        return np.array(build.record["skull"]["template"]["view"])
+    group = build.open("tissue")
+    skin = ~group["is_skull"].values
+    pose = fit_similarity(
+        stored_template(build.store).vertices[group["template_vertex"].values[skin]], group["mean"].values[skin]
+    )
+    return np.array(build.record["template"]["view"]) @ pose.rotation.T
 
 
 def _packed(values: Array, dtype: Any) -> dict[str, Any]:
@@ -203,6 +236,8 @@ def viewer_data(build: Build, template: Template, individuals: bool) -> list[dic
             shown.append(_joint(build, name))
         else:
             shown.append(_shape(build, name, sum(one.texture is not None for one in shown) < _TEXTURED_MODELS))
+        shown[-1].view = skull_view(build) if name == "skull" else None
+    shown += _tissue(build) if "tissue" in build.record else []
     fields = sum(3 + sum(len(slider.shape[1]) for slider in one.sliders if slider.shape) for one in shown)
     most, view = min(_MOST_VERTICES, int(_BYTES_FOR_SHAPES / (6 * fields))), np.array(build.record["template"]["view"])
-    return [_encoded(one, template, view, most) for one in shown]
+    return [_encoded(one, template, view if one.view is None else one.view, most) for one in shown]

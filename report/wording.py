@@ -78,6 +78,15 @@ def model_sentences(record: Record) -> list[str]:
             f"expressions; "
             f"neutralizing uses the {expression['best']} model."
         )
+    if "scans" in (skull := record.get("skull", {})):
+        sentences.append(f"Skull model: {skull['scans']} skulls, {skull['vertices']:,} vertices. {_errors(skull)}")
+    if tissue := record.get("tissue"):
+        skulls, skins = (tissue["errors"][side]["multilinear"] for side in ("skull", "skin"))
+        sentences.append(
+            f"Tissue model: {record['thickness']['pairs']} pairs. "
+            f"On {tissue['held_out']} others, a skull from its skin is {skulls:.2f} mm RMS "
+            f"from the truth, and a skin from its skull {skins:.2f} mm."
+        )
     if multilinear := record.get("multilinear"):
         (first, second), (rows, columns), ranks = (multilinear[key] for key in ("factors", "levels", "ranks"))
         sentences.append(

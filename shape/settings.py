@@ -90,6 +90,21 @@ class TextureSettings(Settings):
     components: int = Field(default=50, ge=1)
 
 
+class SegmentSettings(Settings):
+    """Which surface of a CT volume is its scan."""
+
+    surface: Literal["skin", "skull"] = "skin"
+
+
+class TissueSettings(Settings):
+    """Skulls to pair with the scans by name. Each component doubles the training grid."""
+
+    skull_template: str | None = None
+    skulls: str | None = None
+    skull_components: int = Field(default=6, ge=1, le=8)
+    thickness_components: int = Field(default=5, ge=1, le=7)
+
+
 class SubmodelSettings(Settings):
     """A further shape model, of the scans that a filter selects. What is not set follows the main model."""
 

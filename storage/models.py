@@ -7,6 +7,7 @@ import numpy as np
 from ..shape.expression.joint import JointModel
 from ..shape.models.linear import ShapeModel
 from ..shape.models.multilinear import Factor, MultilinearModel
+from ..shape.tissue.reconstruction import TissueModel
 from ..shape.types import Array
 from .arrays import write_group
 from .study import Build
@@ -70,7 +71,9 @@ def model_in(group: "xarray.Dataset") -> Model:
 
 def stored_metadata(build: Build, scans: list[str]) -> dict[str, Array]:
     """The metadata columns of some accepted scans."""
-    aligned = build.open("aligned").sel(scan=scans)
+    if not set(scans) <= set((aligned := build.open("aligned"))["scan"].values.tolist()):
+        return {}  # as for skulls without a skin
+    aligned = aligned.sel(scan=scans)
     columns = {
         str(name): column.values
         for name, column in aligned.coords.items()
@@ -79,3 +82,17 @@ def stored_metadata(build: Build, scans: list[str]) -> dict[str, Array]:
     return {
         name: column if column.dtype.kind == "f" else column.astype(object) for name, column in sorted(columns.items())
     }
+
+
+def tissue_model(group: "xarray.Dataset") -> TissueModel:
+    """The model in the `tissue` group."""
+    first, second = (
+        Factor(name, [], group[place].values, group[f"{place}_design"].values)
+        for name, place in (("skull", "first"), ("thickness", "second"))
+    )
+    faces, vertex = group["faces"].values.astype(np.int64), group["template_vertex"].values
+    multilinear = MultilinearModel(
+        group["mean"].values, group["core"].values, (first, second), faces, vertex, noise=1.0
+    )
+    modes = group["components"].values * np.sqrt(group["variance"].values).astype(np.float32)[:, None, None]
+    return TissueModel(multilinear, modes, group["is_skull"].values, group["reliable"].values, group["heavier"].values)

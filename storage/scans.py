@@ -9,16 +9,21 @@ from pathlib import Path
 from ..shape.errors import InputError
 from .landmarks import LANDMARK_SUFFIXES
 from .meshes import MESH_SUFFIXES
+from .volumes import VOLUME_SUFFIXES, is_dicom
 
 
 @dataclass(frozen=True)
 class ScanFile:
-    """A scan's name, its mesh, its landmark file if it has one, and the folder that it was found under."""
+    """A scan's name, its mesh, its landmark file if it has one, and the folder that it was found under.
+
+    For a CT volume, path is its file or its folder of DICOM files.
+    """
 
     name: str
     path: Path
     landmarks: Path | None
     root: Path
+    is_volume: bool = False
 
 
 def _fold(name: str) -> str:
@@ -59,13 +64,27 @@ def _mesh_paths(root: Path, skip: set[Path]) -> list[Path]:
         if not fresh:
             subfolders.clear()
             continue
-        meshes = (name for name in names if name.lower().endswith(MESH_SUFFIXES) and not name.startswith("."))
-        paths += [Path(folder, name) for name in meshes if real / name not in skip]
+        names = [name for name in names if not name.startswith(".") and real / name not in skip]
+        found = [Path(folder, name) for name in names if name.lower().endswith(MESH_SUFFIXES + VOLUME_SUFFIXES)]
+        if not found and Path(folder) != root and any(is_dicom(Path(folder, name)) for name in sorted(names)[:5]):
+            found = [Path(folder)]
+            subfolders.clear()
+        paths += found
     return paths
 
 
+def _without_suffix(path: Path) -> Path:
+    return (
+        path
+        if path.is_dir()
+        else path.with_name(path.name[:-7])
+        if path.name.lower().endswith(".nii.gz")
+        else path.with_suffix("")
+    )
+
+
 def find_scans(root: Path, landmark_folder: Path | None = None, skip: tuple[Path, ...] = ()) -> list[ScanFile]:
-    """Every mesh under root, by name, except the files and folders in skip.
+    """Every mesh and CT volume under root, by name, except the files and folders in skip.
 
     A name is the path under root without the suffix, or with it where two meshes would otherwise share one.
     """
@@ -75,12 +94,20 @@ def find_scans(root: Path, landmark_folder: Path | None = None, skip: tuple[Path
     paths = _mesh_paths(root, {path.resolve() for path in skip})
     if not paths:
         raise InputError(f"{root}: the folder holds no scans. Put meshes there: {', '.join(MESH_SUFFIXES)}.")
-    stems = Counter(path.with_suffix("") for path in paths)
+    stems = Counter(map(_without_suffix, paths))
     index, scans = LandmarkIndex(), []
     for path in paths:
         relative = path.relative_to(root)
-        name = (relative if stems[path.with_suffix("")] > 1 else relative.with_suffix("")).as_posix()
+        name = (relative if stems[_without_suffix(path)] > 1 else _without_suffix(path).relative_to(root)).as_posix()
         name = unicodedata.normalize("NFC", os.fsencode(name).decode(errors="backslashreplace"))
         folders = [landmark_folder / relative.parent] if landmark_folder else []
-        scans.append(ScanFile(name, path, index.find(path.stem, *folders, path.parent), root))
+        scans.append(
+            ScanFile(
+                name,
+                path,
+                index.find(_without_suffix(path).name, *folders, path.parent),
+                root,
+                path.is_dir() or not path.name.lower().endswith(MESH_SUFFIXES),
+            )
+        )
     return sorted(scans, key=lambda scan: scan.name)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _MARKER, _POINTER, _RECORD = "headform.json", "published.json", "build.json"
-MODEL_GROUPS = ("shape", "joint", "quasi_orthogonal", "multilinear")
+MODEL_GROUPS = ("shape", "joint", "quasi_orthogonal", "multilinear", "skull")
 _BUILD_ID = re.compile(r"\d{8}-\d{6}-\w+")
 
 
@@ -69,13 +69,16 @@ class Build:
     @property
     def models(self) -> dict[str, str]:
         """The group of each model, by the model's name."""
-        names = [name for name in MODEL_GROUPS if name in self.record.get("contents", {})]
-        return {name: name for name in names} | {
-            name: f"submodels/{name}/shape" for name in self.record.get("submodels", {})
-        }
+        names = [name for name in MODEL_GROUPS if name in self.record.get("contents", {}) and name != "skull"]
+        skull = {"skull": "skull/shape"} if "scans" in self.record.get("skull", {}) else {}
+        return (
+            {name: name for name in names}
+            | skull
+            | {name: f"submodels/{name}/shape" for name in self.record.get("submodels", {})}
+        )
 
     def model(self, name: str = "shape") -> Any:
-        """A model in memory: "shape", a sub-model's name, "joint", "quasi_orthogonal" or "multilinear"."""
+        """A model in memory: "shape", a sub-model's name, "joint", "quasi_orthogonal", "multilinear" or "skull"."""
         from .arrays import reading
         from .models import model_in
 
@@ -234,7 +237,7 @@ class Study:
             for key in {key for build in removed for key in build.record.get("results", [])}.difference(
                 *(build.record.get("results", []) for build in kept)
             ):
-                for suffix in (".npz", ".jpg"):
+                for suffix in (".npz", ".jpg", ".skull.ply", ".skin.ply"):
                     files.remove(result_location(self.location, key, suffix))
         return [build.id for build in removed]
 

@@ -24,6 +24,7 @@ COORDINATES = {
     "k": Variable("k", "int32", "", "the number of components used"),
     "first_level": Variable("first_level", "str", "", "the labels of the first factor, such as subjects"),
     "second_level": Variable("second_level", "str", "", "the labels of the second factor, such as expressions"),
+    "kind": Variable("kind", "str", "", "the kind of model"),
     "level": Variable("level", "str", "", "values of the covariate, or grades of the score"),
 }
 _FACES = Variable("face corner", "int32", "", "triangles, as positions along this group's vertex dimension")
@@ -37,7 +38,7 @@ _JOINT = {
     "faces": _FACES,
 }
 
-# A * stands for a name from the recipe. submodels/NAME holds groups like those at the top.
+# A * stands for a name from the recipe. submodels/NAME and skull hold groups like those at the top.
 GROUPS: dict[str, dict[str, Variable]] = {
     "template": {
         "vertices": Variable("vertex xyz", "float64", "mm", "the template's vertices"),
@@ -102,6 +103,33 @@ GROUPS: dict[str, dict[str, Variable]] = {
         "completed": Variable("first_level second_level", "bool", "", "the cells that had no scan"),
         "faces": _FACES,
     },
+    "thickness": {
+        "values": Variable("scan vertex", "float32", "mm", "the tissue over each outer vertex of each training skull"),
+        "mean": Variable("vertex", "float64", "mm", "the mean thickness"),
+        "components": Variable("component vertex", "float32", "", "orthonormal components of thickness"),
+        "variance": Variable("component", "float64", "mm2", "the variance along each"),
+        "faces": _FACES,
+    },
+    "tissue": {
+        "mean": Variable("vertex xyz", "float64", "mm", "the mean of the grid: the skull's vertices, then the skin's"),
+        "core": Variable(
+            "first_component second_component vertex xyz", "float32", "mm", "the core of skull by thickness"
+        ),
+        "first": Variable("first_level first_component", "float64", "", "the skull factor's orthonormal columns"),
+        "second": Variable(
+            "second_level second_component", "float64", "", "the thickness factor's orthonormal columns"
+        ),
+        "first_design": Variable("first_level first_mode", "float64", "", "each level's skull coefficients"),
+        "second_design": Variable("second_level second_mode", "float64", "", "each level's thickness coefficients"),
+        "heavier": Variable("second_mode", "float64", "", "the coefficients that add one deviation of mean thickness"),
+        "components": Variable("component vertex xyz", "float32", "", "the linear model's orthonormal components"),
+        "variance": Variable("component", "float64", "mm2", "the population's variance along each"),
+        "template_vertex": Variable("vertex", "int32", "", "the vertex's number in its own template"),
+        "is_skull": Variable("vertex", "bool", "", "whether it is the skull's"),
+        "reliable": Variable("vertex", "bool", "", "the outer skull, and the skin that it supports"),
+        "error": Variable("kind vertex", "float64", "mm", "the held-out RMS error of either side, given the other"),
+        "faces": _FACES,
+    },
     "neutralized": {
         "vertices": Variable("scan vertex xyz", "float32", "mm", "each scan less its expression, in its own frame"),
         "faces": _FACES,
@@ -136,4 +164,4 @@ GROUPS["texture_evaluation"] = {
 def variables_of(group: str) -> dict[str, Variable]:
     """The variables of a group, by its path in the store."""
     parts = group.split("/")
-    return GROUPS[f"{parts[0]}/*" if len(parts) == 2 else parts[-1]]
+    return GROUPS.get(f"{parts[0]}/*") or GROUPS[parts[-1]]

@@ -84,8 +84,9 @@ class Reference:
 
     def __init__(self, build: Build, name: str = "shape") -> None:
         self.build, self.name, self.model = build, name, build.model(name)
-        build.verify("template")
-        self.template = stored_template(build.store)
+        build.verify("skull" if name == "skull" else "template")
+        self.template = stored_template(f"{build.store}/skull" if name == "skull" else build.store)
+        self.view = np.array((build.record["skull"] if name == "skull" else build.record)["template"]["view"])
         self.bench, recipe = Workbench(self.template), build.record["recipe"]
         self.landmarks = LandmarkSettings(
             **{key: value for key, value in recipe["landmarks"].items() if key != "folder"}
@@ -93,6 +94,8 @@ class Reference:
         self.settings = RegistrationSettings(
             **recipe["registration"] | ({"width": width} if (width := build.record.get("kernel_width")) else {})
         )
+        if name == "skull":
+            self.landmarks = self.landmarks.model_copy(update={"detect": "geometry"})
         self.outline = self.model.identity if isinstance(self.model, JointModel) else self.model
 
     @property
@@ -117,9 +120,11 @@ class Reference:
             ]
         return float(factors[0]), [f"it is in {UNITS[factors[0]]}"] if factors[0] != 1 else []
 
-    def _placed(self, scan: ScanFile) -> tuple[Target, list[str]]:
+    def place(self, scan: ScanFile) -> tuple[Target, float, list[str]]:
+        """A raw scan or point cloud under the template's pose, the millimetres in its unit, and notes."""
         _, target, _, notes = self.bench.target(scan, self.landmarks, self.settings.skin_weights, allow_cloud=True)
-        return target, notes
+        unit, remarks = self._unit(target.pose(self.template.vertices))
+        return target, unit, notes + remarks
 
     def subject(self, scan: ScanFile, registered: bool) -> Subject:
         """Register a scan as the build registered its own, or take in a registered one."""
@@ -128,7 +133,7 @@ class Reference:
             with about(scan.path):
                 vertices, observed, notes = adopt(self.bench.template, mesh.vertices, mesh.faces)
         else:
-            target, notes = self._placed(scan)
+            _, target, _, notes = self.bench.target(scan, self.landmarks, self.settings.skin_weights, allow_cloud=True)
             with about(scan.path):
                 result = register(self.bench.template, target, self.settings)
             vertices, observed = result.vertices, result.observed
@@ -151,8 +156,7 @@ class Reference:
 
     def fit(self, scan: ScanFile) -> Fit:
         """The model's most probable instance on a raw scan or point cloud."""
-        target, notes = self._placed(scan)
-        unit, remarks = self._unit(target.pose(self.template.vertices))
+        target, unit, notes = self.place(scan)
         coefficients, target = self._fitter.fit(target, None if self.outline.scaled else 1 / unit)
         vertices = self._fitter.model.instance(coefficients)
         observed, distances, figures = measure(self._fitter.mesh, vertices, target)
@@ -166,5 +170,5 @@ class Reference:
             target.pose,
             distances * unit,
             figures["coverage"],
-            notes + remarks,
+            notes,
         )

@@ -14,7 +14,6 @@ from ..shape.types import Array, Indices
 from ..storage.arrays import Tensor, allocate, create_tensor, tensor_chunks, write_group
 from ..storage.results import load_result
 from ..storage.stacks import Stack
-from ..storage.study import Draft
 from .cluster import Cluster
 from .limits import FEWEST_SCANS
 from .register import ScanRecord
@@ -135,22 +134,22 @@ def _reject_outliers(records: list[ScanRecord], size: float, threshold: float, p
 
 def screen(
     cluster: Cluster,
-    draft: Draft,
     records: list[ScanRecord],
     template: Template,
     job: Job,
     stack: Stack | None,
     settings: ScreeningSettings,
     peers: dict[str, str],
-) -> Registered:
-    """Write the `registered` group, and set the status and reason of every record in it.
+    eye_span: float | None,
+    scratch: str,
+) -> tuple[Registered, list[str]]:
+    """Write the `registered` group, and set the status and reason of every record in it. Also returns notes.
 
     A scan is judged among those that have the same label in peers, such as their expression.
     """
     require_enough(records)
     usable = [record for record in records if record.status != "failed"]
-    if stack is None:
-        draft.record["notes"] += _convert_units(usable, draft.record["template"]["eye_span"])
+    notes = [] if stack else _convert_units(usable, eye_span)
     count, vertex_count, landmark_count = len(usable), len(template.vertices), len(template.landmarks.points)
     chunks, sampled = (
         tensor_chunks(count, vertex_count),
@@ -158,15 +157,15 @@ def screen(
     )
     labels = {"scan": [record.scan for record in usable], "landmark": template.landmarks.labels}
     write_group(
-        draft.store,
+        job.store,
         "registered",
         labels | {"faces": template.faces, "unit": [record.unit for record in usable]},
     )
     vertices, observed, _, sample = outputs = (
-        allocate(draft.store, "registered", "vertices", (count, vertex_count, 3), chunks),
-        allocate(draft.store, "registered", "observed", (count, vertex_count), (chunks[0], vertex_count)),
-        allocate(draft.store, "registered", "landmarks", (count, landmark_count, 3), (chunks[0], landmark_count, 3)),
-        create_tensor(f"{draft.scratch}/screening", (count, len(sampled), 4), (chunks[0], len(sampled), 4)),
+        allocate(job.store, "registered", "vertices", (count, vertex_count, 3), chunks),
+        allocate(job.store, "registered", "observed", (count, vertex_count), (chunks[0], vertex_count)),
+        allocate(job.store, "registered", "landmarks", (count, landmark_count, 3), (chunks[0], landmark_count, 3)),
+        create_tensor(f"{scratch}/screening", (count, len(sampled), 4), (chunks[0], len(sampled), 4)),
     )
     blocks = [
         (span, [(record.key or record.row, record.unit) for record in usable[span]]) for span in vertices.blocks(0)
@@ -195,4 +194,4 @@ def screen(
             record.notes.append(f"the recipe includes it, although {record.reason}")
             record.status, record.reason = "accepted", None
     require_enough(records)
-    return registered
+    return registered, notes

@@ -6,3 +6,4 @@ from .finishing import publish, record_failure, report
 from .scans import prepare, register, screen
 from .shapes import align, evaluate, model, submodels
 from .textures import texture
+from .tissues import register_skulls, segment, skull, thickness, tissue

@@ -15,7 +15,7 @@ from ...tasks.scan_work import Job
 from ...tasks.screen import Registered
 from ..artifacts import link_dashboard
 from ..run import Run
-from ..stage import announce, stage
+from ..stage import announce, note, stage
 
 _PROBLEMS_SHOWN = 20
 _LARGE_TENSOR = 5e6  # vertices in all, past which the later stages need the memory of the idle sandboxes
@@ -29,9 +29,14 @@ def prepare(run: Run) -> Job:
     if dashboard := cluster.client.dashboard_link:
         announce(run, f"Dask dashboard: {dashboard}")
         link_dashboard(dashboard)
-    for note in inputs.notes:
-        announce(run, note, warning=True)
-    folders = [recipe.scans, recipe.landmarks.folder, *(str(scan.path.parent) for scan in inputs.scans[:1])]
+    for message in inputs.notes:
+        announce(run, message, warning=True)
+    folders = [
+        recipe.scans,
+        recipe.tissue.skulls,
+        recipe.landmarks.folder,
+        *(str(scan.path.parent) for scan in inputs.scans[:1]),
+    ]
     preflight.check_workers(cluster, list(dict.fromkeys(filter(None, folders))), draft.scratch)
     subjects = inputs.metadata.columns.get("subject") if "expression" in inputs.metadata.columns else None
     preflight.check_size(cluster, len(inputs.names if subjects is None else set(subjects)))
@@ -57,7 +62,7 @@ def register(run: Run, job: Job) -> None:
         rows_at_once = tensor_chunks(len(inputs.names), vertex_count)[0]
         run.records = registering.inspect_stack(cluster, inputs.stack, inputs.names, job, rows_at_once)
     else:
-        earlier = []
+        earlier, unsegmented = [], run.records
         if job.registration.width == "search" and not job.registered:
             job, earlier = registering.with_searched_width(cluster, inputs.scans, job)
             run.draft.record["kernel_width"] = job.registration.width
@@ -71,7 +76,8 @@ def register(run: Run, job: Job) -> None:
                 )
             else:
                 run.draft.record["notes"].append("there were too few scans for a second pass")
-        run.draft.record["results"] = sorted({record.picture for record in earlier + run.records if record.picture})
+        run.records = sorted(run.records + unsegmented, key=lambda record: record.scan)
+        run.draft.record["results"] += sorted({record.picture for record in earlier + run.records if record.picture})
     if len(inputs.names) * vertex_count > _LARGE_TENSOR:
         registering.release_sandboxes(cluster)
     failed, reused = (
@@ -88,14 +94,21 @@ def register(run: Run, job: Job) -> None:
 def screen(run: Run, job: Job) -> Registered:
     """Convert units, and reject duplicates and outliers."""
     inputs, record = run.inputs, run.draft.record
-    noted = len(record["notes"])
     labels = labels_of(inputs.metadata.columns["expression"]) if "expression" in inputs.metadata.columns else []
     peers = {name: label.casefold() for name, label in zip(inputs.names, labels, strict=False)}
-    registered = screening.screen(
-        run.cluster, run.draft, run.records, inputs.template, job, inputs.stack, run.recipe.screening, peers
+    eye_span = record["template"]["eye_span"]
+    registered, notes = screening.screen(
+        run.cluster,
+        run.records,
+        inputs.template,
+        job,
+        inputs.stack,
+        run.recipe.screening,
+        peers,
+        eye_span,
+        run.draft.scratch,
     )
-    for note in record["notes"][noted:]:
-        announce(run, note, warning=True)
+    note(run, *notes)
     for scan in [scan for scan in run.records if scan.reason][:_PROBLEMS_SHOWN]:
         announce(
             run,

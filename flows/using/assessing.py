@@ -77,9 +77,7 @@ def assess(
             "absolute_volume": volume.absolute,
         }
     if out is not None:
-        page = render_assessment(
-            result, shape_model, standings, scores, outwards, np.array(build.record["template"]["view"])
-        )
+        page = render_assessment(result, shape_model, standings, scores, outwards, reference.view)
         files.write(str(out), page.encode())
         files.write_json(str(Path(out).with_suffix(".json")), result)
     return result

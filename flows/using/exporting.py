@@ -116,7 +116,14 @@ def export(
     if name.endswith(".npz"):
         write_arrays(path, loaded)
     elif name.endswith(".mrk.json"):
-        write_markups(path, _mean_landmarks(stored_template(build.store), outline.mean, outline.vertex))
+        write_markups(
+            path,
+            _mean_landmarks(
+                stored_template(f"{build.store}/skull" if model == "skull" else build.store),
+                outline.mean,
+                outline.vertex,
+            ),
+        )
     elif name.endswith(WRITTEN_SUFFIXES):
         write_mesh(path, Mesh(outline.mean, outline.faces))
     elif isinstance(loaded, ShapeModel | JointModel):

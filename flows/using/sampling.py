@@ -35,7 +35,7 @@ def _draw(build: Build, group: str, at: Mapping[str, str | float], random: np.ra
 def _texture(
     build: Build, name: str, model: ShapeModel, at: Mapping[str, str | float], random: np.random.Generator | None
 ) -> Texture | None:
-    if "texture" not in (build.record if name == "shape" else build.record["submodels"][name]):
+    if "texture" not in (build.record if name == "shape" else build.record.get("submodels", {}).get(name, {})):
         return None
     group = build.models[name].removesuffix("shape") + "texture"
     stored, template = build.open(group), stored_template(build.store)

@@ -15,7 +15,7 @@ from .mesh import SurfacePoints, area_vectors, border_vertices, canonical, lengt
 
 _LEAF_SIZE = 6
 _DEEPEST_MIDPOINT_SPLIT = 48  # deeper nodes are halved by count, which bounds the stacks
-_STACK_SIZE = 128
+STACK_SIZE = 128
 
 
 @njit(cache=True, nogil=True)
@@ -80,7 +80,8 @@ def _build(vertices: Points, faces: Faces) -> tuple[Indices, Indices, Array]:
 
 
 @njit(cache=True, inline="always")
-def _box_distance(boxes: Array, node: int, points: Points, query: int) -> float:
+def box_distance(boxes: Array, node: int, points: Points, query: int) -> float:
+    """The squared distance from a point to a node's box."""
     total = 0.0
     for axis in range(3):
         value = points[query, axis]
@@ -129,7 +130,7 @@ def _query(
 ) -> tuple[Indices, Array]:
     found = np.full(len(points), -1)
     weights = np.zeros((len(points), 3))
-    stack, bounds = np.zeros(_STACK_SIZE, np.int64), np.zeros(_STACK_SIZE)
+    stack, bounds = np.zeros(STACK_SIZE, np.int64), np.zeros(STACK_SIZE)
     for query in range(len(points)):
         best, top = reach * reach, 1
         stack[0], bounds[0] = 0, 0.0
@@ -144,8 +145,8 @@ def _query(
             node = stack[top]
             child = nodes[node, 2]
             if child:
-                first = _box_distance(boxes, child, points, query)
-                second = _box_distance(boxes, child + 1, points, query)
+                first = box_distance(boxes, child, points, query)
+                second = box_distance(boxes, child + 1, points, query)
                 nearer = int(second < first)
                 stack[top], bounds[top] = child + 1 - nearer, max(first, second)
                 stack[top + 1], bounds[top + 1] = child + nearer, min(first, second)
@@ -181,7 +182,7 @@ class Surface:
 
     def __init__(self, vertices: Points, faces: Faces) -> None:
         self.vertices, faces = canonical(vertices, faces)
-        self._order, self._nodes, self._boxes = _build(self.vertices, faces)
+        self._order, self.nodes, self.boxes = _build(self.vertices, faces)
         self.faces = faces[self._order]
         self._face_normals = unit(area_vectors(self.vertices, self.faces))
 
@@ -207,7 +208,7 @@ class Surface:
         points = np.require(points, np.float64, ["C", "W"])
         if normals is None:
             normals, least_cosine = np.zeros_like(points), -1.0
-        tree = self.vertices, self.faces, self._face_normals, self._nodes, self._boxes
+        tree = self.vertices, self.faces, self._face_normals, self.nodes, self.boxes
         found, weights = _query(
             *tree, points, np.require(normals, np.float64, ["C", "W"]), float(least_cosine), float(reach)
         )

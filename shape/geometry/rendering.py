@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from ..types import Array, Faces, Indices, Mask, Points
-from .mesh import SurfacePoints, canonical, unit
+from .mesh import SurfacePoints, area_vectors, canonical, unit
 
 
 @njit(cache=True, nogil=True)
@@ -120,3 +120,15 @@ def principal_view(points: Points) -> Array:
     axes = np.linalg.eigh(np.cov(points.T))[1].T[[1, 2, 0]]
     axes[2] = np.cross(axes[0], axes[1])
     return axes
+
+
+def visible_faces(vertices: Points, faces: Faces, views: int = 40, pixels: int = 300) -> Mask:
+    """The faces (f,) whose front can be seen from outside, from any of some directions."""
+    centres, normals, visible = vertices[faces].mean(1), unit(area_vectors(vertices, faces)), np.zeros(len(faces), bool)
+    for axes in spread_views(views):
+        camera, hidden = Camera.framing(vertices, axes, pixels), np.flatnonzero(~visible)
+        depth = _rasterise(*canonical(camera.project(vertices), faces), pixels)[2]
+        screen = camera.project(centres[hidden])
+        columns, rows = np.rint(screen[:, :2]).astype(int).T
+        visible[hidden] = (screen[:, 2] > depth[rows, columns] - 2) & (normals[hidden] @ axes[2] > 0.2)
+    return visible

@@ -16,11 +16,15 @@ _ROUNDS = 12
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """One factor: its name, and the labels and weights (n, r) of its training levels."""
+    """One factor: its name, and the labels and weights (n, r) of its training levels.
+
+    design (n, c) holds the levels' coefficients, where the levels were made from a linear model.
+    """
 
     name: str
     labels: list[str]
     rows: Array
+    design: Array | None = None
 
     @cached_property
     def centre(self) -> Array:
@@ -30,6 +34,8 @@ class Factor:
     @cached_property
     def spread(self) -> Array:
         """weights = centre + coefficients @ spread (r, r) makes the training rows' coefficients standard."""
+        if self.design is not None:
+            return np.linalg.lstsq(self.design, self.rows - self.centre, rcond=None)[0]
         values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(self.rows.T)))
         return (vectors * np.sqrt(np.maximum(values, 0))).T[::-1]
 
@@ -116,10 +122,10 @@ class Bilinear:
 
     @property
     def parameter_count(self) -> int:
-        return sum(self.model.core.shape[:2])
+        return sum(len(factor.spread) for factor in self.model.factors)
 
     def weights(self, parameters: Array) -> list[Array]:
-        parts = np.split(parameters, [len(self.model.core)])
+        parts = np.split(parameters, [len(self.model.factors[0].spread)])
         return [factor.centre + part @ factor.spread for factor, part in zip(self.model.factors, parts, strict=True)]
 
     def instance(self, parameters: Array) -> Points:

@@ -1,14 +1,14 @@
 """Fit a statistical model to a scan, with the loop that registration uses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..fitting.loop import Deformable, Step, fit
+from ..fitting.loop import Deformable, Sampling, Step, fit
 from ..fitting.target import Guides, Target
 from ..geometry.mesh import SurfacePoints
 from ..geometry.similarity import Similarity, fit_similarity
-from ..types import Array, Faces, Indices, Points
+from ..types import Array, Faces, Indices, Mask, Points
 from .gaussian_process import GaussianProcess
 from .template import PreparedTemplate, Template
 
@@ -34,11 +34,23 @@ class ModelFitter:
     mesh: PreparedTemplate
     vertex: Indices
     template: Template
+    sampling: Sampling
 
     @classmethod
-    def of(cls, model: Deformable, faces: Faces, vertex: Indices, template: Template) -> "ModelFitter":
+    def of(
+        cls, model: Deformable, faces: Faces, vertex: Indices, template: Template, reliable: Mask | None = None
+    ) -> "ModelFitter":
+        """With reliable (v,), only those vertices are matched to a scan."""
         mean = model.instance(np.zeros(model.parameter_count))
-        return cls(model, PreparedTemplate(Template(mean, faces)), vertex, template)
+        mesh = PreparedTemplate(Template(mean, faces))
+        order = mesh.sampling.order
+        return cls(
+            model,
+            mesh,
+            vertex,
+            template,
+            replace(mesh.sampling, order=order if reliable is None else order[reliable[order]]),
+        )
 
     def _own_guides(self, guides: Guides) -> Guides:
         position = np.full(len(self.template.vertices), -1)
@@ -60,9 +72,9 @@ class ModelFitter:
             pose = Similarity(pose.rotation, rough.mean(0) - scale * pose.rotation @ mean.mean(0), scale)
         target, guides = placed.posed(pose), self._own_guides(placed.guides)
         # The posed template says roughly how large the head is, which closest points would find too slowly.
-        chosen = self.mesh.sampling.order[:_ROUGH_GUIDES]
+        chosen = self.sampling.order[:_ROUGH_GUIDES]
         location = SurfacePoints(np.repeat(chosen[:, None], 3, 1), np.full((len(chosen), 3), 1 / 3))
         target.guides = guides + Guides(location, rough[chosen], np.full(len(chosen), _ROUGH_UNCERTAINTY))
-        parameters, target = fit(self.model, self.mesh.sampling, target, _START, scale=scale is None)
+        parameters, target = fit(self.model, self.sampling, target, _START, scale=scale is None)
         target.guides = guides
-        return fit(self.model, self.mesh.sampling, target, _STEPS, parameters, scale=scale is None)
+        return fit(self.model, self.sampling, target, _STEPS, parameters, scale=scale is None)

@@ -1,0 +1,88 @@
+"""A phantom skull for the bundled head, and simulated pairs of skull and skin."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from ..geometry.mesh import Mesh, centre_and_size, lengths, vertex_normals
+from ..geometry.proximity import Surface
+from ..registration.template import PreparedTemplate, Template
+from ..types import Array, Points
+
+_GRID = 5.0  # millimetres
+
+
+def phantom_skull(head: Template) -> Mesh:
+    """A made-up skull inside the bundled head: its smoothed surface less a plausible thickness, with orbits.
+
+    It has the right size and outline, and is no anatomy.
+    """
+    from skimage.measure import marching_cubes
+
+    axes = [
+        np.arange(low - 10, high + 10, _GRID)
+        for low, high in zip(head.vertices.min(0), head.vertices.max(0), strict=True)
+    ]
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), -1)
+    x, y, z = np.moveaxis(points, -1, 0)
+    surface = Surface(head.vertices, head.faces[~head.region("ear")[head.faces].any(1)])
+    closest = surface.closest(points.reshape(-1, 3))
+    outwards = ((points.reshape(-1, 3) - closest.points) * closest.location.on(surface.normals)).sum(1)
+    depth = (-np.sign(outwards) * closest.distances).reshape(x.shape)
+    field = (
+        ndimage.median_filter(depth, 5)
+        - 5.5
+        - 7 * np.exp(-((np.abs(x) - 45) ** 2 + (y + 30) ** 2 + (z - 10) ** 2) / 1500)
+    )
+    field = np.minimum(
+        field, y - np.interp(z, [-140, -60, -25, 25], [5, -20, -50, -72])
+    )  # the base, and the jaw's edge
+    for centre, radius in (((30, 28, 36), 19), ((-30, 28, 36), 19), ((0, -2, 58), 22)):
+        field = np.minimum(field, lengths(points - centre) - radius)
+    indices, faces = marching_cubes(ndimage.gaussian_filter(field, 0.7), 0, allow_degenerate=False)[:2]
+    return Mesh(points[0, 0, 0] + _GRID * indices, faces[:, ::-1].astype(np.int64))
+
+
+@dataclass(frozen=True, eq=False)
+class PairSimulator:
+    """Warps one skull and skin, in millimetres and in one frame, by independent changes of skull and thickness."""
+
+    skull: Mesh
+    skin: Mesh
+
+    @cached_property
+    def _tissue(self) -> tuple[Array, Array]:
+        """How thick the tissue is under each skin vertex, as far as that can vary, and which way it grows."""
+        depth = Surface(self.skull.vertices, self.skull.faces).closest(self.skin.vertices).distances
+        smoother = PreparedTemplate(Template(self.skin.vertices, self.skin.faces)).smoother(1e4)
+        return smoother(np.minimum(depth, 16)[:, None])[:, 0], smoother(
+            vertex_normals(self.skin.vertices, self.skin.faces)
+        )
+
+    def _waves(self, points: Points, count: int, length: float, random: np.random.Generator) -> Array:
+        centre, size = centre_and_size(self.skull.vertices, self.skull.faces)
+        return np.sin(
+            (points - centre) / size @ random.normal(0, 1 / length, (3, count)) + random.uniform(0, 2 * np.pi, count)
+        )
+
+    def pair(self, random: np.random.Generator) -> tuple[Points, Points]:
+        """One subject's skull and skin. Most variation lies in modes that all subjects share, and some is their own."""
+        shared, (depth, outwards) = np.random.default_rng(0), self._tissue
+        modes = self._waves(self.skin.vertices, 10, 0.9, shared) * 0.16 / np.arange(1, 11)
+        own = self._waves(self.skin.vertices, 6, 0.4, random) @ random.normal(0, 0.015, 6)
+        growth = np.expm1(random.normal(0, 0.22) + modes @ random.standard_normal(10) + own)
+        points = np.vstack([self.skull.vertices, self.skin.vertices + (depth * growth)[:, None] * outwards])
+
+        centred = points - self.skull.vertices.mean(0)
+        fields = (
+            self._waves(points, 20, 0.8, shared)[..., None]
+            * shared.normal(0, 1, (20, 3))
+            * 3.5
+            / np.arange(1, 21)[:, None]
+        )
+        moves = centred * random.normal(0, 0.035, 3) + np.tensordot(fields, random.standard_normal(20), (1, 0))
+        moves += self._waves(points, 6, 0.35, random) @ random.normal(0, 0.15, (6, 3))
+        skull, skin = np.split(points + moves, [len(self.skull.vertices)])
+        return skull, skin
