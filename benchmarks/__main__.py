@@ -17,6 +17,7 @@ BENCHMARKS = {
     "using": (True, False),
     "texture": (True, False),
     "tissue": (True, True),
+    "finer": (True, True),
     "memory": (False, True),
     "scale": (False, True),
 }

@@ -102,6 +102,19 @@ def reconstruct(options: Namespace) -> None:
     _print_written(flows.reconstruct(**given(options)), options.out)
 
 
+def jaw(options: Namespace) -> None:
+    """Fit the jaw model to a face or a skull; then open the jaw, or move its bones and predict the face."""
+    result = flows.jaw(**given(options))
+    print(*(f"note: {note}\n" for note in result.notes), sep="", end="")
+    print(f"Mean surface distance {result.mean_distance:.3g} mm; the jaw is open by {result.rotation[0]:.1f} degrees.")
+    _print_written(result.meshes, options.out)
+
+
+def tspline(options: Namespace) -> None:
+    """Fit the T-spline face, and write it and its identity at any resolution."""
+    _print_written(flows.tspline(**given(options)), options.out)
+
+
 def _print_written(meshes: dict[str, Any], folder: str) -> None:
     print(
         *(f"Wrote {Path(folder, name)}.ply, of {len(mesh.vertices):,} vertices" for name, mesh in meshes.items()),
@@ -149,6 +162,14 @@ def _add(commands: Any, command: Any, example: str, shared: str, out: str | None
         parser.add_argument(name, **_OPTIONS[name])
     if out:
         parser.add_argument("--out", metavar=out.partition(" ")[0], required=True, help=out.partition(" ")[2])
+    return parser
+
+
+def _add_two_sided(commands: Any, command: Any, example: str) -> ArgumentParser:
+    parser = _add(commands, command, example, "study --landmarks", "DIR a folder")
+    side = parser.add_mutually_exclusive_group(required=True)
+    side.add_argument("--skull", metavar="MESH", help="a raw skull, perhaps partial")
+    side.add_argument("--skin", metavar="MESH", help="a raw face or head scan")
     return parser
 
 
@@ -221,10 +242,23 @@ def add_commands(commands: Any) -> None:
     parser = _add(commands, segment, "head.nii.gz --out surfaces", "", "DIR gets skull.ply and skin.ply")
     parser.add_argument("ct", metavar="CT", help="a folder with one DICOM series, or a NIfTI or NRRD file")
 
-    parser = _add(commands, reconstruct, "study --skull found.ply --out faces", "study --landmarks", "DIR a folder")
-    side = parser.add_mutually_exclusive_group(required=True)
-    side.add_argument("--skull", metavar="MESH", help="a raw skull, perhaps partial")
-    side.add_argument("--skin", metavar="MESH", help="a raw face or head scan")
+    parser = _add_two_sided(commands, jaw, "study --skin face.obj --mandible 0 0 6 --out plan")
+    parser.add_argument(
+        "--opening", metavar="DEGREES", type=float, help="of the jaw, from closed (default: as scanned)"
+    )
+    for flag, unit, meaning in (
+        ("--mandible", "MM", "shift it left, up and forwards"),
+        ("--maxilla", "MM", "likewise"),
+        ("--turn", "DEGREES", "turn the mandible on its centre, about those axes"),
+    ):
+        parser.add_argument(flag, metavar=unit, type=float, nargs=3, default=(0, 0, 0), help=meaning)
+
+    parser = _add(
+        commands, tspline, "study face.obj --resolution 3 --out spline", "study scan --landmarks", "DIR a folder"
+    )
+    parser.add_argument("--resolution", metavar="N", type=_count, default=1, help="parts to cut each template edge in")
+
+    parser = _add_two_sided(commands, reconstruct, "study --skull found.ply --out faces")
     parser.add_argument("--model", choices=("multilinear", "linear"), default="multilinear")
     parser.add_argument(
         "--mask",

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .using.assessing import assess
     from .using.exporting import export
     from .using.expressions import neutralize, transfer, volume
+    from .using.finer import jaw, tspline
     from .using.fitting import complete, fit, fit_folder, predict
     from .using.importing import import_model
     from .using.reconstructing import reconstruct, segment
@@ -26,6 +27,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "using.exporting": ["export"],
         "using.expressions": ["neutralize", "transfer", "volume"],
         "using.fitting": ["complete", "fit", "fit_folder", "predict"],
+        "using.finer": ["jaw", "tspline"],
         "using.importing": ["import_model"],
         "using.reconstructing": ["reconstruct", "segment"],
         "using.sampling": ["sample"],

@@ -4,13 +4,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..shape.errors import InputError
+from ..shape.geometry.mesh import Mesh
+from ..shape.jaw.anatomy import large_pieces
 from ..shape.registration.template import Template
 from ..shape.statistics.filters import column_of, select
+from ..shape.tspline.anatomy import FaceFrame
 from ..storage.files import is_url
 from ..storage.metadata import Metadata, read_metadata
 from ..storage.scans import ScanFile, find_scans
 from ..storage.stacks import Stack, is_stack
-from ..storage.study import MODEL_GROUPS
+from ..storage.study import FINER_MODELS, MODEL_GROUPS
 from ..storage.templates import read_template
 from ..tasks.limits import FEWEST_SCANS, check_forced_names, check_scan_count
 from .recipe import Recipe
@@ -37,6 +40,7 @@ def _check_columns(recipe: Recipe, metadata: Metadata) -> list[str]:
     """Raise for a column or filter that cannot work, and return notes on missing values."""
     columns, covariates, notes = metadata.columns, recipe.covariates, []
     needed = [*(covariates.regress or ()), *covariates.compare, *covariates.adjust, *(recipe.multilinear.factors or ())]
+    needed += ["subject", recipe.jaw.column] * recipe.jaw.enabled
     for name in needed + ["subject", "expression"] * recipe.expression.neutralize:
         column_of(columns, name)
     for name in recipe.pls:
@@ -45,7 +49,7 @@ def _check_columns(recipe: Recipe, metadata: Metadata) -> list[str]:
                 f"pls.{name}: the column is text, and a score must be a number. Code its grades as 0, 1, 2."
             )
     for name, settings in recipe.submodels.items():
-        if name in MODEL_GROUPS:
+        if name in (*MODEL_GROUPS, *FINER_MODELS):
             raise InputError(f"submodels.{name}: headform has a model of that name. Choose another.")
         if settings.filter:
             chosen, unknown = select(settings.filter, columns)
@@ -70,7 +74,7 @@ def _read_skulls(recipe: Recipe, scans: list[ScanFile]) -> tuple[list[ScanFile],
             f"{recipe.scans}: CT volumes need a study in a folder, and cannot be --registered. "
             f"Or run headform segment on them first."
         )
-    if tissue.skull_template is None and tissue.skulls is None:
+    if tissue.skull_template is None and tissue.skulls is None and not recipe.jaw.enabled:
         return [], None
     if (
         tissue.skull_template is None
@@ -79,7 +83,7 @@ def _read_skulls(recipe: Recipe, scans: list[ScanFile]) -> tuple[list[ScanFile],
         or recipe.segment.surface != "skin"
     ):
         raise InputError(
-            "tissue: a tissue model needs skull_template, and skulls or CT volumes among the scans. "
+            "tissue: a tissue or jaw model needs skull_template, and skulls or CT volumes among the scans. "
             "The scans must be skins, "
             "and alignment.scale false."
         )
@@ -88,7 +92,10 @@ def _read_skulls(recipe: Recipe, scans: list[ScanFile]) -> tuple[list[ScanFile],
         raise InputError(
             f"{tissue.skulls}: {min(twice)!r} is both a skull here and a CT volume among the scans. Keep one."
         )
-    return skulls, read_template(tissue.skull_template)
+    template = read_template(tissue.skull_template)
+    if recipe.jaw.enabled and "mandible" not in template.regions:
+        large_pieces(Mesh(template.vertices, template.faces))
+    return skulls, template
 
 
 def read_inputs(recipe: Recipe) -> Inputs:
@@ -111,6 +118,8 @@ def read_inputs(recipe: Recipe) -> Inputs:
     sections = recipe.model, *recipe.submodels.values(), *recipe.pls.values()
     for name in filter(None, [recipe.expression.stable, *(section.region for section in sections)]):
         template.region(name)
+    if recipe.tspline.enabled:
+        FaceFrame.of(template)
     names = stack.names(len(template.vertices)) if stack else [scan.name for scan in scans]
     check_scan_count(recipe.scans, len(names))
     metadata = read_metadata(Path(recipe.metadata) if recipe.metadata else None, names, recipe.metadata_encoding)

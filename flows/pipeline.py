@@ -8,12 +8,15 @@ from prefect import flow
 from ..shape.errors import StudyError
 from ..storage.study import Build
 from ..tasks.compare import verify_checksums
+from ..tasks.scan_work import Job
+from ..tasks.screen import Registered
 from . import stages
 from .artifacts import publish_artifacts
 from .changes import fingerprint
 from .recipe import load_recipe
 from .run import Run, open_run
 from .stage import announce, optional
+from .stages.shapes import Cohort
 
 _current: ContextVar[tuple[Run, list[Build]]] = ContextVar("run")
 
@@ -30,6 +33,16 @@ def _still_current(run: Run) -> Build | None:
         announce(run, f"the published build is damaged, and is being made again: {error}", warning=True)
         return None
     return run.previous
+
+
+def _skull_models(run: Run, job: Job, registered: Registered, everyone: Cohort, neutral: Cohort) -> None:
+    with optional(run, "Every model of the skull"):
+        skulls = stages.skull(run, job)
+        if run.recipe.tissue.enabled:
+            with optional(run, "The tissue model"):
+                stages.tissue(run, *stages.thickness(run, skulls, registered, neutral))
+        if run.recipe.jaw.enabled:
+            stages.jaw(run, skulls, registered, everyone)
 
 
 def _pipeline(run: Run) -> Build:
@@ -60,8 +73,9 @@ def _pipeline(run: Run) -> Build:
     if recipe.texture.enabled and any(record.coloured for record in run.records):
         stages.texture(run, job, everyone, neutral, members)
     if skull_job:
-        with optional(run, "The tissue model"):
-            stages.tissue(run, *stages.thickness(run, stages.skull(run, skull_job), registered, neutral))
+        _skull_models(run, skull_job, registered, everyone, neutral)
+    if recipe.tspline.enabled:
+        stages.tspline(run, neutral)
     if neutral.columns or recipe.covariates.embed:
         stages.covariates(run, neutral, decomposition)
     if recipe.pls:

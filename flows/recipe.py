@@ -16,6 +16,7 @@ from ..shape.settings import (
     CovariateSettings,
     EvaluationSettings,
     ExpressionSettings,
+    JawSettings,
     LandmarkSettings,
     ModelSettings,
     MultilinearSettings,
@@ -24,6 +25,7 @@ from ..shape.settings import (
     ScreeningSettings,
     SegmentSettings,
     Settings,
+    SplineSettings,
     SubmodelSettings,
     TextureSettings,
     TissueSettings,
@@ -79,6 +81,8 @@ class Recipe(Settings):
     texture: TextureSettings = TextureSettings()
     segment: SegmentSettings = SegmentSettings()
     tissue: TissueSettings = TissueSettings()
+    jaw: JawSettings = JawSettings()
+    tspline: SplineSettings = SplineSettings()
     report: Report = Report()
     gate: Gate = Gate()
     cluster: ClusterSettings = ClusterSettings()

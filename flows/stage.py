@@ -69,8 +69,9 @@ def stage(
         started = time.time()
         try:
             with run.display.stage(name):
-                run.last_stage = work(wait_for=[run.last_stage], return_state=True)
-                run.last_stage.result()
+                state = work(wait_for=[run.last_stage], return_state=True)
+                state.result()
+                run.last_stage = state  # Prefect would start nothing that waits for a failed, optional stage
         finally:
             run.draft.record["stages"][name] = {
                 "started": round(started, 2),

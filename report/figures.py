@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 from matplotlib.ticker import MaxNLocator
@@ -96,10 +97,27 @@ def population(scores: Array | None, patient: Array) -> str:
     return _svg(axes)
 
 
-def _painted(camera: Camera, shape: Points, faces: Faces, values: Array) -> Array:
-    colors = np.where(
-        np.isnan(values)[:, None], _NO_VALUE, colormaps["coolwarm"](0.5 + np.nan_to_num(values) / 2)[:, :3]
-    )
+def category_colours(numbers: Array) -> Array:
+    """A colour (n, 3) for each of numbers (n,) below ten."""
+    return colormaps["tab10"](numbers)[:, :3]
+
+
+def t_mesh(cells: Array, knots: Array, colors: Array) -> str:
+    """Square cells (c, 3), as x, y and side, with knots (m, 2) in colours (m, 3)."""
+    axes = _axes("u", "v", height=4)
+    squares = cells[:, None, :2] + cells[:, None, 2:] * np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+    axes.add_collection(PolyCollection(list(squares), facecolors="none", edgecolors="0.6", linewidths=0.3))
+    axes.scatter(*knots.T, s=3, c=colors, linewidths=0, zorder=2)
+    axes.set_aspect("equal")
+    axes.grid(False)
+    return _svg(axes)
+
+
+def _scale(values: Array) -> Array:
+    return np.where(np.isnan(values)[:, None], _NO_VALUE, colormaps["coolwarm"](0.5 + np.nan_to_num(values) / 2)[:, :3])
+
+
+def _painted(camera: Camera, shape: Points, faces: Faces, colors: Array) -> Array:
     return look(camera, shape, faces).shade(vertex_normals(shape, faces), colors, background=1.0) ** 0.7
 
 
@@ -108,16 +126,15 @@ def colour_limit(values: Array) -> float:
     return float(np.quantile(np.abs(values[np.isfinite(values)]), 0.99)) or 1.0 if np.isfinite(values).any() else 1.0
 
 
+def coloured(shape: Points, faces: Faces, colors: Array, view: Array) -> str:
+    """A shape with colours (v, 3), from three sides."""
+    cameras = [Camera.framing(shape, turn @ view, _PIXELS, 1.03) for turn in (_OTHER_SIDE, _FRONT, _SIDE)]
+    return jpeg(np.hstack([_painted(camera, shape, faces, colors) for camera in cameras]))
+
+
 def surface_map(shape: Points, faces: Faces, values: Array, limit: float, view: Array) -> str:
     """values (v,) on a shape from three sides, blue at -limit and red at limit."""
-    return jpeg(
-        np.hstack(
-            [
-                _painted(Camera.framing(shape, turn @ view, _PIXELS, 1.03), shape, faces, values / limit)
-                for turn in (_OTHER_SIDE, _FRONT, _SIDE)
-            ]
-        )
-    )
+    return coloured(shape, faces, _scale(values / limit), view)
 
 
 def deformation(mean: Points, faces: Faces, field: Points, view: Array) -> dict[str, Any]:
@@ -126,7 +143,7 @@ def deformation(mean: Points, faces: Faces, field: Points, view: Array) -> dict[
     limit, extremes = colour_limit(outwards), np.vstack([mean - field, mean + field])
     cameras = [Camera.framing(extremes, turn @ view, _PIXELS, 1.03) for turn in (_FRONT, _SIDE)]
     panels = [
-        _painted(camera, mean + step * field, faces, step * outwards / limit)
+        _painted(camera, mean + step * field, faces, _scale(step * outwards / limit))
         for camera in cameras
         for step in (-1, 0, 1)
     ]

@@ -10,6 +10,8 @@ REFERENCES = {
     "PhD thesis, Université Côte d'Azur. HAL tel-03890672.",
     "Achenbach et al., 2018": "Achenbach J, Brylka R, Gietzen T, zum Hebel K, Schömer E, Schulze R, Botsch M, "
     "Schwanecke U (2018). A multilinear model for bidirectional craniofacial reconstruction.",
+    "Peng et al., 2017": "Peng W, Feng Z, Xu C, Su Y (2017). Parametric T-spline face morphable model for detailed "
+    "fitting in shape subspace.",
 }
 _POSES = {
     "file": "supplied landmarks",
@@ -80,6 +82,16 @@ def _further_models(record: dict[str, Any]) -> list[str]:
             f"model was trained on a grid of {tissue['grid'][0]} skulls by {tissue['grid'][1]} thicknesses "
             f"(Achenbach et al., 2018) and tested "
             f"on {tissue['held_out']} held-out pairs."
+        )
+    if jaw := record.get("jaw"):
+        sentences.append(
+            f"A skinned model of face, maxilla and mandible, after SCULPTOR, was trained on CTs of {jaw['subjects']} "
+            f"subjects, {jaw['operated']} of them also after surgery, and on {jaw['moved']} scans of expressions."
+        )
+    if spline := record.get("tspline"):
+        sentences.append(
+            f"The face was converted to a T-spline of {spline['control_points']:,} control points in nine shape units "
+            "(Peng et al., 2017)."
         )
     if tests := record.get("differences"):
         adjusted = f", adjusting for {', '.join(recipe['covariates']['adjust'])}" * bool(recipe["covariates"]["adjust"])

@@ -2,7 +2,7 @@
 
 import base64
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,13 @@ import numpy as np
 from ..shape.errors import InputError
 from ..shape.geometry.decimation import cluster_numbers
 from ..shape.geometry.similarity import fit_similarity
+from ..shape.jaw.model import FACE
 from ..shape.registration.template import Template
 from ..shape.statistics.regression import regress_scores
+from ..shape.tspline.anatomy import UNITS
 from ..shape.types import Array, Faces, Indices, Points
 from ..storage.arrays import Tensor
-from ..storage.models import JOINT_MODELS, multilinear_model, stored_metadata, tissue_model
+from ..storage.models import JOINT_MODELS, jaw_model, multilinear_model, spline_model, stored_metadata, tissue_model
 from ..storage.study import Build
 from ..storage.templates import stored_template
 from .figures import jpeg
@@ -174,6 +176,32 @@ def _tissue(build: Build) -> list[_Shown]:
     return shown
 
 
+def _jaw(build: Build, texture: Array | None) -> list[_Shown]:
+    """The face and the bones, each with an opening jaw."""
+    model, shown, angles = jaw_model(build.open("jaw")), [], np.arange(0, 21, 2)
+    for name, side in (("face", model.within(model.part == FACE)), ("bones", model.within(model.part != FACE))):
+        moves = np.array(
+            [side.posed(side.mean, side.joints[0], np.radians([angle, 0, 0])) - side.mean for angle in angles]
+        )
+        weights, fields = _few_fields(moves.reshape(len(angles), -1))
+        opening = weights[:, :3], fields[:3].reshape(-1, *side.mean.shape)
+        sliders = [_Slider("Jaw", "opening", [f"{angle}\u00b0" for angle in angles], 0, opening)]
+        sliders += _mode_sliders("Surgical traits", side.traits[:3]) + _mode_sliders("Shape modes", side.shape[:3])
+        sliders += _mode_sliders("Expression modes", side.expression[: 2 * (name == "face")])
+        shown.append(_Shown(f"Jaw: {name}", side.mean, side.faces, side.vertex, sliders, view=np.eye(3)))
+    shown[0].texture = texture
+    return shown
+
+
+def _tspline(build: Build) -> _Shown:
+    """The first mode of identity, in each unit alone."""
+    model = spline_model(build.open("tspline"))
+    own = model.unit == np.arange(len(UNITS))[:, None]
+    sliders = _mode_sliders("First mode, by unit", model.at_vertices(own[..., None] * model.modes[0]))
+    named = [replace(slider, label=name) for slider, name in zip(sliders, UNITS, strict=True)]
+    return _Shown("T-spline face", model.basis @ model.mean, model.faces, model.vertex, named)
+
+
 def skull_view(build: Build) -> Array:
     """The axes from which the skull is best seen: those of its skin, where the two were paired."""
     if "tissue" not in build.record:
@@ -238,6 +266,8 @@ def viewer_data(build: Build, template: Template, individuals: bool) -> list[dic
             shown.append(_shape(build, name, sum(one.texture is not None for one in shown) < _TEXTURED_MODELS))
         shown[-1].view = skull_view(build) if name == "skull" else None
     shown += _tissue(build) if "tissue" in build.record else []
+    shown += _jaw(build, shown[0].texture) if "jaw" in build.record else []
+    shown += [_tspline(build)] if "tspline" in build.record else []
     fields = sum(3 + sum(len(slider.shape[1]) for slider in one.sliders if slider.shape) for one in shown)
     most, view = min(_MOST_VERTICES, int(_BYTES_FOR_SHAPES / (6 * fields))), np.array(build.record["template"]["view"])
     return [_encoded(one, template, view if one.view is None else one.view, most) for one in shown]

@@ -87,6 +87,15 @@ def model_sentences(record: Record) -> list[str]:
             f"On {tissue['held_out']} others, a skull from its skin is {skulls:.2f} mm RMS "
             f"from the truth, and a skin from its skull {skins:.2f} mm."
         )
+    if jaw := record.get("jaw"):
+        sentences.append(
+            f"Jaw model: {jaw['operated']} operated subjects. The predicted face is {jaw['predicted']:.2f} mm from the "
+            f"outcome on held-out ones, and the unchanged face {jaw['unchanged']:.2f} mm."
+        )
+    if spline := record.get("tspline"):
+        sentences.append(
+            f"T-spline face: {spline['control_points']:,} control points for {spline['vertices']:,} vertices."
+        )
     if multilinear := record.get("multilinear"):
         (first, second), (rows, columns), ranks = (multilinear[key] for key in ("factors", "levels", "ranks"))
         sentences.append(

@@ -99,10 +99,31 @@ class SegmentSettings(Settings):
 class TissueSettings(Settings):
     """Skulls to pair with the scans by name. Each component doubles the training grid."""
 
+    enabled: bool = True
     skull_template: str | None = None
     skulls: str | None = None
     skull_components: int = Field(default=6, ge=1, le=8)
     thickness_components: int = Field(default=5, ge=1, le=7)
+
+
+class JawSettings(Settings):
+    """The jaw and surgery model. column is the metadata's, in which `after` marks a post-operative scan."""
+
+    enabled: bool = False
+    column: str = "surgery"
+    after: str = "post"
+    shape_components: int = Field(default=40, ge=1)
+    trait_components: int = Field(default=20, ge=1)
+    expression_components: int = Field(default=10, ge=1)
+
+
+class SplineSettings(Settings):
+    """The T-spline face. control_share is the most control points for each of its vertices."""
+
+    enabled: bool = False
+    control_share: float = Field(default=0.25, ge=0.05, le=1)
+    identity_components: int = Field(default=30, ge=1)
+    expression_components: int = Field(default=15, ge=0)
 
 
 class SubmodelSettings(Settings):

@@ -5,9 +5,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..shape.expression.joint import JointModel
+from ..shape.geometry.mesh import SurfacePoints
+from ..shape.jaw.model import JawModel
 from ..shape.models.linear import ShapeModel
 from ..shape.models.multilinear import Factor, MultilinearModel
 from ..shape.tissue.reconstruction import TissueModel
+from ..shape.tspline.anatomy import UNITS
+from ..shape.tspline.model import SplineModel
 from ..shape.types import Array
 from .arrays import write_group
 from .study import Build
@@ -96,3 +100,45 @@ def tissue_model(group: "xarray.Dataset") -> TissueModel:
     )
     modes = group["components"].values * np.sqrt(group["variance"].values).astype(np.float32)[:, None, None]
     return TissueModel(multilinear, modes, group["is_skull"].values, group["reliable"].values, group["heavier"].values)
+
+
+_JAW_SPACES = ("shape", "traits", "expression")
+_SPLINE_ARRAYS = ("vertex", "faces", "uv", "cells", "knots", "unit", "mean", "modes", "is_identity")
+
+
+def jaw_model(group: "xarray.Dataset") -> JawModel:
+    """The model in the `jaw` group."""
+    mean, modes, space = (group[name].values for name in ("mean", "modes", "space"))
+    return JawModel(
+        mean,
+        group["faces"].values.astype(np.int64),
+        group["part"].values,
+        group["template_vertex"].values,
+        weights=group["weights"].values,
+        correctives=group["correctives"].values,
+        joints=group["regressor"].values @ np.concatenate([mean[None], modes[space != "expression"]]),
+        **{name: modes[space == name] for name in _JAW_SPACES},
+    )
+
+
+def write_jaw_model(store: str, model: JawModel, regressor: Array, error: Array) -> None:
+    """The inverse of jaw_model."""
+    values = {name: getattr(model, name) for name in ("mean", "faces", "part", "weights", "correctives")}
+    values["modes"] = np.concatenate([getattr(model, name) for name in _JAW_SPACES])
+    values["space"] = [name for name in _JAW_SPACES for _ in getattr(model, name)]
+    write_group(store, "jaw", values | {"template_vertex": model.vertex, "regressor": regressor, "error": error})
+
+
+def spline_model(group: "xarray.Dataset") -> SplineModel:
+    """The model in the `tspline` group."""
+    values = {name: group[name].values for name in _SPLINE_ARRAYS} | {"faces": group["faces"].values.astype(np.int64)}
+    return SplineModel(
+        contour=SurfacePoints(group["contour_corners"].values, group["contour_weights"].values), **values
+    )
+
+
+def write_spline_model(store: str, model: SplineModel) -> None:
+    """The inverse of spline_model."""
+    values = {name: getattr(model, name) for name in _SPLINE_ARRAYS}
+    contour = {"contour_corners": model.contour.corners, "contour_weights": model.contour.weights}
+    write_group(store, "tspline", values | contour, attributes={"units": list(UNITS)})

@@ -8,14 +8,12 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from ..shape.errors import InputError
 from ..shape.geometry.mesh import Mesh, Texture
 from ..shape.landmarks.sets import Landmarks
 from ..shape.simulation import HeadSimulator, random_pose, scan_of
 from ..shape.texture.painting import Painter
-from ..shape.tissue.simulation import PairSimulator, phantom_skull
 from .landmarks import write_landmarks
-from .meshes import read_mesh, write_mesh
+from .meshes import write_mesh
 from .templates import default_template, head_arrays
 
 
@@ -76,39 +74,3 @@ def simulate_cohort(
         csv.writer(file).writerows(rows)
     np.savez(folder.parent / "truth.npz", scan=list(truth), vertices=np.array(list(truth.values())))
     return folder
-
-
-def simulate_pairs(
-    out: str | Path,
-    subjects: int = 20,
-    *,
-    skull: str | Path | None = None,
-    skin: str | Path | None = None,
-    seed: int = 0,
-) -> Path:
-    """Write out/scans, out/skulls and out/recipe.toml, and return that recipe.
-
-    Subjects are warps of one skull and skin in one frame, which are also the templates: by default a phantom
-    skull in the bundled head. Each pair has one random pose, and keeps the templates' vertices.
-    """
-    folder, head = Path(out), default_template()
-    if (skull is None) != (skin is None):
-        raise InputError("Give both a skull and a skin, or neither.")
-    simulator = (
-        PairSimulator(read_mesh(skull), read_mesh(skin))
-        if skull and skin
-        else PairSimulator(phantom_skull(head), Mesh(head.vertices, head.faces))
-    )
-    for number in range(subjects):
-        random = np.random.default_rng([seed, number])
-        pair, pose = simulator.pair(random), random_pose(random)
-        for name, vertices, base in zip(("skulls", "scans"), pair, (simulator.skull, simulator.skin), strict=True):
-            write_mesh(folder / name / f"s{number:04d}.ply", Mesh(pose(vertices), base.faces))
-    write_mesh(folder / "skull_template.ply", simulator.skull)
-    if skin:
-        write_mesh(folder / "skin_template.ply", simulator.skin)
-    recipe = 'scans = "scans"\n' + 'template = "skin_template.ply"\n' * bool(skin)
-    (folder / "recipe.toml").write_text(
-        f'{recipe}\n[tissue]\nskulls = "skulls"\nskull_template = "skull_template.ply"\n'
-    )
-    return folder / "recipe.toml"

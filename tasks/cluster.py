@@ -3,6 +3,7 @@
 import queue
 import time
 import uuid
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -93,7 +94,9 @@ class Cluster:
 
     def share(self, value: Any) -> Future:
         """Send a value once for many tasks. Unlike scattered data, it survives the loss of a worker."""
-        return self.submit("share", _keep, _Opaque(value))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self.submit("share", _keep, _Opaque(value))
 
     def _next_done(self, finished: "queue.SimpleQueue[Any]") -> Any:
         while True:

@@ -10,6 +10,7 @@ from ..storage.meshes import write_mesh
 from ..storage.scans import ScanFile
 from ..storage.study import Study
 from .children import ChildEnded
+from .finer_fitting import JawReference, SplineReference, fitter_of
 from .reference import Fit, Reference
 from .sandbox import Sandbox
 
@@ -21,8 +22,8 @@ def write_fit(path: Path, fit: Fit) -> None:
 
 
 @lru_cache(maxsize=1)
-def _reference(study: str, build: str, model: str) -> Reference:
-    return Reference(Study(study).build(build), model)
+def _reference(study: str, build: str, model: str) -> Reference | JawReference | SplineReference:
+    return fitter_of(Study(study).build(build), model)
 
 
 def _fit(scan: ScanFile, source: tuple[str, str, str], out: Path) -> dict[str, Any]:

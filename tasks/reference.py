@@ -19,6 +19,7 @@ from ..shape.registration.adopting import adopt
 from ..shape.registration.model_fitting import ModelFitter, linear
 from ..shape.registration.pipeline import register
 from ..shape.registration.quality import measure
+from ..shape.registration.template import PreparedTemplate
 from ..shape.screening import UNITS, unit_factors
 from ..shape.settings import LandmarkSettings, RegistrationSettings
 from ..shape.types import Array, Mask, Points
@@ -72,6 +73,24 @@ class Fit:
             "coefficients": self.coefficients.tolist(),
             "residuals": [None if np.isnan(value) else round(value, 4) for value in self.residuals.tolist()],
         }
+
+
+def measured_fit(
+    scan: ScanFile,
+    mesh: PreparedTemplate,
+    vertices: Points,
+    coefficients: Array,
+    target: Target,
+    unit: float,
+    notes: list[str],
+) -> Fit:
+    """The fit of a model's vertices (v, 3), given in its frame, to a scan that has unit millimetres in its unit."""
+    observed, distances, figures = measure(mesh, vertices, target)
+    if not observed.any():
+        raise ScanError(f"{scan.path}: the model matches it nowhere. Check that it shows the model's region.")
+    return Fit(
+        Mesh(target.pose(vertices), mesh.faces), coefficients, target.pose, distances * unit, figures["coverage"], notes
+    )
 
 
 def scan_file(path: Path, landmarks: Path | None = None) -> ScanFile:
@@ -159,16 +178,4 @@ class Reference:
         target, unit, notes = self.place(scan)
         coefficients, target = self._fitter.fit(target, None if self.outline.scaled else 1 / unit)
         vertices = self._fitter.model.instance(coefficients)
-        observed, distances, figures = measure(self._fitter.mesh, vertices, target)
-        if not observed.any():
-            raise ScanError(
-                f"{scan.path}: the model {self.name!r} matches it nowhere. Check that it shows the model's region."
-            )
-        return Fit(
-            Mesh(target.pose(vertices), self.outline.faces),
-            coefficients,
-            target.pose,
-            distances * unit,
-            figures["coverage"],
-            notes,
-        )
+        return measured_fit(scan, self._fitter.mesh, vertices, coefficients, target, unit, notes)

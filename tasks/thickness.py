@@ -6,6 +6,7 @@ import numpy as np
 
 from ..shape.geometry.mesh import Mesh, dot, faces_within
 from ..shape.geometry.proximity import Surface
+from ..shape.geometry.rendering import spread_views
 from ..shape.geometry.similarity import fit_similarity
 from ..shape.tissue.heads import TissueModels
 from ..shape.tissue.thickness import initial_thickness, optimise_thickness, outer_vertices
@@ -44,7 +45,9 @@ def _in_skull_frame(name: str, skulls: Side, skins: Side) -> Points:
 
 
 def _share_inside(name: str, skulls: Side, skins: Side) -> float:
-    skull, skin = skulls.own(name)[0][::20], skins.surface(name)
+    """Of the skull's outermost points, since a skin's mouth, nostrils and eyelids reach in past the others."""
+    skull, skin = skulls.own(name)[0], skins.surface(name)
+    skull = skull[np.argmax(skull[::4] @ spread_views(200)[:, 2].T, axis=0) * 4]
     closest = skin.closest(skull)
     inside = dot(closest.points - skull, closest.location.on(skin.normals)) > 0
     judged = ~skin.on_border(closest.location)
@@ -54,7 +57,7 @@ def _share_inside(name: str, skulls: Side, skins: Side) -> float:
 def in_one_frame(cluster: Cluster, names: list[str], skulls: Side, skins: Side) -> list[bool]:
     """For each pair, whether its skull lies inside its skin."""
     return [
-        share > 0.95
+        share > 0.85
         for share in cluster.map("check the pairs", _share_inside, names, cluster.share(skulls), cluster.share(skins))
     ]
 

@@ -2,6 +2,7 @@
 
 from .analysis import covariates, pls
 from .expressions import expression, multilinear, neutralize, span
+from .finer import jaw, tspline
 from .finishing import publish, record_failure, report
 from .scans import prepare, register, screen
 from .shapes import align, evaluate, model, submodels

@@ -33,11 +33,23 @@ class Cohort:
     expressions: Expressions | None = None
 
 
+def post_operative(run: Run, names: list[str]) -> set[str]:
+    """The scans that the jaw model takes as outcomes of surgery."""
+    if not (settings := run.recipe.jaw).enabled:
+        return set()
+    labels = labels_of(run.inputs.metadata.of(names)[settings.column.casefold()])
+    return {name for name, label in zip(names, labels, strict=True) if label.casefold() == settings.after.casefold()}
+
+
 def _expressions(run: Run, names: list[str], columns: dict[str, Array]) -> Expressions | None:
     if not {"subject", "expression"} <= set(columns):
         return None
     expressions, notes = find_expressions(
-        labels_of(columns["subject"]), labels_of(columns["expression"]), names, run.recipe.expression.neutral
+        labels_of(columns["subject"]),
+        labels_of(columns["expression"]),
+        names,
+        run.recipe.expression.neutral,
+        post_operative(run, names),
     )
     if expressions and len(expressions.neutral_scans) < FEWEST_SCANS:
         expressions, notes = None, [f"only {len(expressions.neutral_scans)} subjects have a neutral scan"]

@@ -72,9 +72,22 @@ def register_skulls(run: Run, job: Job) -> Job:
     return job
 
 
-def _side(registered: Registered, aligned: aligning.Aligned, rows: np.ndarray) -> Side:
+def side_of(registered: Registered, aligned: aligning.Aligned, rows: np.ndarray) -> Side:
     own = (Selection(tensor, rows, aligned.region) for tensor in (registered.vertices, registered.observed))
     return Side([registered.records[row].scan for row in rows], aligned, *own)
+
+
+def sound_pairs(run: Run, skulls: Side, skins: Side) -> list[str]:
+    """The names that have a skull and a skin in one frame. The others that have both get a note."""
+    named = sorted(set(skulls.names) & set(skins.names))
+    sound = dict(zip(named, measuring.in_one_frame(run.cluster, named, skulls, skins), strict=True))
+    apart = (
+        f"the skull of {name} does not lie inside its skin, so the two are not used as a pair"
+        for name in named
+        if not sound[name]
+    )
+    note(run, *(message for message in apart if message not in run.draft.record["notes"]))
+    return [name for name in named if sound[name]]
 
 
 @stage
@@ -92,7 +105,7 @@ def skull(run: Run, job: Job) -> Side:
     )
     settings, rows = ModelSettings(**recipe.model.model_dump(exclude={"region"})), registered.accepted
     region = aligning.choose_region(run.cluster, registered, rows, template, settings)
-    side = _side(
+    side = side_of(
         registered,
         aligning.align(run.cluster, registered, rows, region, template, recipe.alignment, scratch, job.store),
         rows,
@@ -109,22 +122,8 @@ def thickness(
     run: Run, skulls: Side, registered: Registered, neutral: Cohort
 ) -> tuple[TissueModels, tuple[Side, Side], list[str]]:
     """Measure and model the tissue over each paired skull. Returns the models, both sides and the held-out pairs."""
-    skins = _side(registered, neutral.aligned, neutral.rows)
-    named = sorted(set(skulls.names) & set(skins.names))
-    sound = measuring.in_one_frame(run.cluster, named, skulls, skins)
-    note(
-        run,
-        *(
-            f"the skull of {name} does not lie inside its skin, so the two are not used as a pair"
-            for name, inside in zip(named, sound, strict=True)
-            if not inside
-        ),
-    )
-    pairs = (
-        np.random.default_rng(0)
-        .permutation([name for name, inside in zip(named, sound, strict=True) if inside])
-        .tolist()
-    )
+    skins = side_of(registered, neutral.aligned, neutral.rows)
+    pairs = np.random.default_rng(0).permutation(sound_pairs(run, skulls, skins)).tolist()
     if len(pairs) < _FEWEST_PAIRS:
         raise InputError(
             f"It needs {_FEWEST_PAIRS} subjects with a skull and a skin of the same name and frame, and has "

@@ -13,6 +13,7 @@ from ...storage.exports.models import write_arrays
 from ...storage.exports.tables import write_table
 from ...storage.meshes import check_mesh_suffix, write_mesh
 from ...storage.scans import find_scans
+from ...tasks.finer_fitting import fitter_of
 from ...tasks.fit import fit_one, write_fit
 from ...tasks.reference import Fit, Reference, scan_file
 from .opening import Location, StudyLike, build_of, path_or_none
@@ -28,7 +29,7 @@ def fit(
 ) -> Fit:
     """Fit a model to a raw scan or point cloud. With out, write the mesh there and the rest beside it as JSON."""
     check_mesh_suffix(out)
-    result = Reference(build_of(study), model).fit(scan_file(Path(scan), path_or_none(landmarks)))
+    result = fitter_of(build_of(study), model).fit(scan_file(Path(scan), path_or_none(landmarks)))
     if out is not None:
         write_fit(Path(out), result)
     return result
@@ -54,7 +55,7 @@ def fit_folder(
     from ..display import Display
 
     build, folder, display = build_of(study), Path(out).absolute(), Display(quiet)
-    build.model(model)
+    fitter_of(build, model)
     if folder.resolve() == Path(scans).resolve():
         raise InputError(f"{out}: the fits would overwrite the scans. Choose another folder for --out.")
     found = find_scans(Path(scans).absolute(), None if landmarks is None else Path(landmarks).absolute(), (folder,))

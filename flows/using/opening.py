@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+from ...shape.geometry.mesh import Mesh
+from ...storage.meshes import write_mesh
 from ...storage.study import Build, Study
 
 Location = str | os.PathLike[str]
@@ -17,3 +19,10 @@ def build_of(study: StudyLike) -> Build:
 def path_or_none(location: Location | None) -> Path | None:
     """An optional path."""
     return None if location is None else Path(location)
+
+
+def written(meshes: dict[str, Mesh], out: Location | None) -> dict[str, Mesh]:
+    """The same meshes, after writing each under its name in a folder, if there is one."""
+    for name, mesh in meshes.items() if out is not None else ():
+        write_mesh(Path(out or "", f"{name}.ply"), mesh)
+    return meshes

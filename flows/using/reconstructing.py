@@ -10,23 +10,17 @@ from ...shape.errors import InputError
 from ...shape.geometry.mesh import Mesh
 from ...shape.tissue.reconstruction import Reconstructor, carry
 from ...storage import files
-from ...storage.meshes import read_mesh, write_mesh
+from ...storage.meshes import read_mesh
 from ...storage.models import tissue_model
 from ...tasks.reference import Reference, scan_file
 from ...tasks.scan_work import about
 from ...tasks.segment import surfaces_of
-from .opening import Location, StudyLike, build_of, path_or_none
-
-
-def _written(meshes: dict[str, Mesh], out: Location | None) -> dict[str, Mesh]:
-    for name, mesh in meshes.items() if out is not None else ():
-        write_mesh(Path(out or "", f"{name}.ply"), mesh)
-    return meshes
+from .opening import Location, StudyLike, build_of, path_or_none, written
 
 
 def segment(ct: Location, out: Location | None = None) -> dict[str, Mesh]:
     """The outer "skull" and "skin" of a CT volume, in patient millimetres. With out, write them in that folder."""
-    return _written(surfaces_of(Path(ct)), out)
+    return written(surfaces_of(Path(ct)), out)
 
 
 def reconstruct(
@@ -78,4 +72,4 @@ def reconstruct(
             "notes": notes,
         }
         files.write_json(str(Path(out, "reconstruction.json")), summary)
-    return _written(meshes, out)
+    return written(meshes, out)

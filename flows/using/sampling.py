@@ -11,7 +11,7 @@ from ...shape.models.linear import ShapeModel
 from ...shape.statistics.filters import column_of
 from ...shape.statistics.regression import regress_scores
 from ...shape.texture.images import to_bytes
-from ...shape.types import Array
+from ...shape.types import Array, Indices
 from ...storage.arrays import Tensor
 from ...storage.meshes import check_mesh_suffix, write_mesh
 from ...storage.models import stored_metadata
@@ -32,9 +32,10 @@ def _draw(build: Build, group: str, at: Mapping[str, str | float], random: np.ra
     return regression.predict(at) if random is None else regression.sample(at, random)
 
 
-def _texture(
-    build: Build, name: str, model: ShapeModel, at: Mapping[str, str | float], random: np.random.Generator | None
+def drawn_texture(
+    build: Build, name: str, vertex: Indices, at: Mapping[str, str | float], random: np.random.Generator | None
 ) -> Texture | None:
+    """A texture of a shape model, if it has any, for the faces among some template vertices."""
     if "texture" not in (build.record if name == "shape" else build.record.get("submodels", {}).get(name, {})):
         return None
     group = build.models[name].removesuffix("shape") + "texture"
@@ -45,7 +46,7 @@ def _texture(
         [np.tensordot(weights, components.read(slice(None), band), 1) for band in components.blocks(1)]
     )
     assert template.corner_uv is not None
-    corner_uv = template.corner_uv[np.isin(template.faces, model.vertex).all(1)]
+    corner_uv = template.corner_uv[np.isin(template.faces, vertex).all(1)]
     return Texture(corner_uv, np.zeros(len(corner_uv), int), [to_bytes(image)])
 
 
@@ -74,7 +75,9 @@ def sample(
     random = np.random.default_rng(seed) if seed is not None or not (at or coefficients is not None) else None
     scores = _draw(build, build.models[model], at, random) if coefficients is None else np.array(coefficients)
     mesh = Mesh(
-        shape_model.instance(scores), shape_model.faces, texture=_texture(build, model, shape_model, at, random)
+        shape_model.instance(scores),
+        shape_model.faces,
+        texture=drawn_texture(build, model, shape_model.vertex, at, random),
     )
     if out is not None:
         write_mesh(Path(out), mesh)

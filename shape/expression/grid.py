@@ -4,6 +4,7 @@ import difflib
 import functools
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -104,13 +105,17 @@ class Expressions:
 
 
 def find_expressions(
-    subjects: list[str], expressions: list[str], names: list[str], neutral: str
+    subjects: list[str], expressions: list[str], names: list[str], neutral: str, aside: Collection[str] = ()
 ) -> tuple[Expressions | None, list[str]]:
-    """The cohort's expressions, or None if it has no neutral scan; and notes on the scans left out."""
+    """The cohort's expressions, or None if it has no neutral scan; and notes on the scans left out.
+
+    The scans named in aside get no cell, and no note.
+    """
     notes = []
     if unlabelled := [name for name, *labels in zip(names, subjects, expressions, strict=True) if not all(labels)]:
         notes.append(f"scans with no subject or expression are in no model: {_listed(unlabelled)}")
     expressions, misspelt = tidy_expressions(expressions, names, neutral)
+    expressions = ["" if name in aside else label for name, label in zip(names, expressions, strict=True)]
     grid, repeats = make_grid(subjects, expressions, names)
     if neutral not in grid.columns:
         return None, [

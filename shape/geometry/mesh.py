@@ -131,6 +131,15 @@ def faces_within(faces: Faces, kept: Mask) -> Faces:
     return (np.cumsum(kept) - 1)[faces[kept[faces].all(1)]]
 
 
+def joined(*meshes: Mesh) -> Mesh:
+    """Several meshes as one."""
+    starts = np.cumsum([0, *(len(mesh.vertices) for mesh in meshes)])
+    return Mesh(
+        np.vstack([mesh.vertices for mesh in meshes]),
+        np.vstack([mesh.faces + start for mesh, start in zip(meshes, starts, strict=False)]),
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class SurfacePoints:
     """Points fixed to a mesh, as the corners (n, 3) of their triangles and barycentric weights (n, 3)."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from ..geometry.mesh import Mesh, centre_and_size, lengths, vertex_normals
+from ..geometry.mesh import Mesh, centre_and_size, joined, lengths, vertex_normals
 from ..geometry.proximity import Surface
 from ..registration.template import PreparedTemplate, Template
 from ..types import Array, Points
@@ -14,7 +14,7 @@ from ..types import Array, Points
 _GRID = 5.0  # millimetres
 
 
-def phantom_skull(head: Template) -> Mesh:
+def phantom_skull(head: Template, separate_mandible: bool = False) -> Mesh:
     """A made-up skull inside the bundled head: its smoothed surface less a plausible thickness, with orbits.
 
     It has the right size and outline, and is no anatomy.
@@ -41,8 +41,12 @@ def phantom_skull(head: Template) -> Mesh:
     )  # the base, and the jaw's edge
     for centre, radius in (((30, 28, 36), 19), ((-30, 28, 36), 19), ((0, -2, 58), 22)):
         field = np.minimum(field, lengths(points - centre) - radius)
-    indices, faces = marching_cubes(ndimage.gaussian_filter(field, 0.7), 0, allow_degenerate=False)[:2]
-    return Mesh(points[0, 0, 0] + _GRID * indices, faces[:, ::-1].astype(np.int64))
+    jaw = np.minimum(np.maximum(-39 - y, np.minimum.reduce([np.abs(x) - 38, -8 - z, 8 - y])), z + 38)
+    pieces = []
+    for bone in (np.minimum(field, -jaw - 1), np.minimum(field, jaw - 1)) if separate_mandible else (field,):
+        indices, faces = marching_cubes(ndimage.gaussian_filter(bone, 0.7), 0, allow_degenerate=False)[:2]
+        pieces.append(Mesh(points[0, 0, 0] + _GRID * indices, faces[:, ::-1].astype(np.int64)))
+    return joined(*pieces)
 
 
 @dataclass(frozen=True, eq=False)

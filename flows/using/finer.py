@@ -1,0 +1,108 @@
+"""Move the jaw of a fitted patient, and sample a fitted T-spline."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ...shape.errors import InputError
+from ...shape.geometry.mesh import Mesh
+from ...shape.jaw.model import CRANIUM, FACE, MANDIBLE, MAXILLA
+from ...shape.tissue.reconstruction import carry
+from ...shape.types import Array
+from ...storage import files
+from ...storage.meshes import read_mesh
+from ...tasks.finer_fitting import JawReference, SplineReference
+from ...tasks.reference import scan_file
+from .opening import Location, StudyLike, build_of, path_or_none, written
+from .sampling import drawn_texture
+
+_UNSEEN_MOVEMENT, _FINEST = 0.3, 16
+
+
+@dataclass(frozen=True, eq=False)
+class JawResult:
+    """Meshes in the scan's frame, by name; and the fit's jaw rotation (3,) in degrees, distance in mm and notes."""
+
+    meshes: dict[str, Mesh]
+    rotation: Array
+    mean_distance: float
+    notes: list[str]
+
+
+def jaw(
+    study: StudyLike,
+    out: Location | None = None,
+    *,
+    skull: Location | None = None,
+    skin: Location | None = None,
+    opening: float | None = None,
+    mandible: Sequence[float] = (0, 0, 0),
+    maxilla: Sequence[float] = (0, 0, 0),
+    turn: Sequence[float] = (0, 0, 0),
+    landmarks: Location | None = None,
+) -> JawResult:
+    """Fit the jaw model to a raw skull or face, move the bones, and set the jaw's opening in degrees.
+
+    mandible and maxilla are millimetres left, up and forwards; turn is the mandible's, in degrees about those axes.
+    The meshes are "face", "cranium" and "mandible", and for a face also the "scan" itself, changed likewise.
+    """
+    plan = [np.array(one, float) for one in (mandible, maxilla, turn)]
+    if (skull is None) == (skin is None) or any(one.shape != (3,) or not np.isfinite(one).all() for one in plan):
+        raise InputError("Give either a skull or a skin, and three numbers for each movement.")
+    if opening is not None and not -5 <= opening <= 45:
+        raise InputError(f"An opening of {opening:g} degrees is not one of a jaw. Give one from -5 to 45.")
+    build, path = build_of(study), Path(skull or skin or "")
+    reference = JawReference(build, skull is not None)
+    model = reference.model
+    if plan[1].any() and not (model.part == MAXILLA).any():
+        raise InputError(f"{build.location}: no surgery in the study moved the maxilla, so that cannot be predicted.")
+    fit = reference.fit(scan_file(path, path_or_none(landmarks)))
+    rest, rotation, notes = model.at_rest(fit.coefficients), model.rotation(fit.coefficients), list(fit.notes)
+    change, missed = model.after_surgery(model.movement(rest, plan[0], plan[1], np.radians(plan[2])))
+    if missed > _UNSEEN_MOVEMENT:
+        notes.append(
+            f"the study's surgeries miss {missed:.0%} of this movement, and the face does not follow that part"
+        )
+    wanted = rotation if opening is None else np.radians([opening, 0, 0])
+    vertices = fit.pose(model.posed(rest + change, model.joint(fit.coefficients), wanted))
+    texture = drawn_texture(build, "shape", model.vertex[model.part == FACE], {}, None)
+    meshes = {
+        "face": replace(model.mesh(vertices, FACE), texture=texture),
+        "cranium": model.mesh(vertices, CRANIUM, MAXILLA),
+        "mandible": model.mesh(vertices, MANDIBLE),
+    }
+    if skin is not None:
+        scan = read_mesh(path)
+        meshes["scan"] = replace(
+            scan, vertices=carry(scan.vertices, fit.mesh, meshes["face"].vertices, 1 / fit.pose.scale)
+        )
+    if out is not None:
+        files.write_json(
+            str(Path(out, "jaw.json")), fit.summary() | {"rotation": np.degrees(rotation).tolist(), "notes": notes}
+        )
+    return JawResult(written(meshes, out), np.degrees(rotation), fit.mean_distance, notes)
+
+
+def tspline(
+    study: StudyLike,
+    scan: Location,
+    out: Location | None = None,
+    *,
+    resolution: int = 1,
+    landmarks: Location | None = None,
+) -> dict[str, Mesh]:
+    """The T-spline face on a raw scan, in its frame: within "units", "refined", and that with its "identity" alone.
+
+    Each edge of the template is cut into `resolution` parts.
+    """
+    if not 1 <= resolution <= _FINEST:
+        raise InputError(f"The resolution is {resolution}. Give one from 1 to {_FINEST}.")
+    reference = SplineReference(build_of(study))
+    levels, fit = reference.levels(scan_file(Path(scan), path_or_none(landmarks)))
+    control = {name: fit.pose(getattr(levels, name)) for name in ("units", "refined", "identity")}
+    if out is not None:
+        points = {name: one.tolist() for name, one in control.items()}
+        files.write_json(str(Path(out, "tspline.json")), fit.summary() | {"control_points": points})
+    return written({name: reference.model.surface(one, resolution) for name, one in control.items()}, out)

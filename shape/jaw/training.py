@@ -1,0 +1,190 @@
+"""Train the jaw model in alternation on CT pairs and on surface scans."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import least_squares
+
+from ..geometry.laplacian import factorise, stiffness_matrix
+from ..geometry.mesh import Mesh, dot, lengths
+from ..geometry.sampling import farthest_points
+from ..geometry.similarity import Similarity, fit_similarity, fit_similarity_robustly
+from ..models.linear import flat
+from ..settings import JawSettings
+from ..types import Array, Faces, Indices, Mask, Points
+from .anatomy import chin_and_weights, condyles
+from .model import CRANIUM, FACE, MANDIBLE, MAXILLA, POSE_DEVIATIONS, JawModel, pose_features, swing
+
+_ROUNDS, _REGRESSED_FROM = 3, 30
+_CLEARLY_OPEN = np.radians(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """CTs as face and skull together: before (n, v, 3), and after (p, v, 3) for the first p of them.
+
+    Surface scans, each pair in a frame of its own: neutral (s, f, 3) and the same subject's moved (s, f, 3).
+    """
+
+    before: Array
+    after: Array
+    neutral: Array
+    moved: Array
+
+
+def on_still_part(shape: Points, reference: Points, part: Mask) -> Points:
+    """shape (v, 3) laid rigidly on reference, by whatever of a part (v,) has not moved."""
+    source, target = shape[part], reference[part]
+    errors = lengths(fit_similarity_robustly(source, target)(source) - target)
+    return fit_similarity(source, target, scale=False, weights=1 / (1 + (errors / (np.median(errors) + 1e-6)) ** 4))(
+        shape
+    )
+
+
+def _principal(fields: Array, count: int) -> Array:
+    """The first uncentred modes (k, v, 3) of fields (n, v, 3), each scaled to its RMS."""
+    if not len(fields):
+        return fields
+    values, vectors = np.linalg.eigh((flat(fields) @ flat(fields).T).astype(float))
+    mixtures = vectors[:, values > 1e-6 * max(values[-1], 1)][:, ::-1][:, :count].T / np.sqrt(len(fields))
+    return np.tensordot((mixtures * np.sign(mixtures[:, :1] + 1e-12)).astype(np.float32), fields, 1)
+
+
+def _rotation(start: Points, end: Points, joint: Array) -> Array:
+    """The rotation vector (3,) about a joint that best takes start (n, 3) to end."""
+
+    def misfit(rotation: Array) -> Array:
+        return np.r_[
+            (start + swing(start, joint, rotation) - end).ravel() / np.sqrt(len(start)), rotation / POSE_DEVIATIONS / 10
+        ]
+
+    return least_squares(misfit, np.zeros(3), method="lm").x
+
+
+def jaw_opening(model: JawModel, head: Points, regressor: Array) -> Array:
+    """The rotation (3,) of a CT's mandible from where its cranium would have it."""
+    cranium, lower = np.flatnonzero(model.part == CRANIUM)[::10], np.flatnonzero(model.part == MANDIBLE)[::5]
+    homogeneous = np.c_[model.mean, np.ones(len(head))]
+    expected = homogeneous[lower] @ np.linalg.lstsq(homogeneous[cranium], head[cranium])[0]
+    return _rotation(expected, head[lower], regressor @ head)
+
+
+def _learn_from_ct(model: JawModel, examples: Examples, regressor: Array, settings: JawSettings) -> JawModel:
+    """The mean, shape and traits, after closing any jaw that was clearly open in the scanner."""
+    heads = np.concatenate([examples.before, examples.after])
+    rotations = np.array([jaw_opening(model, head, regressor) for head in heads]) * [1, 0, 0]
+    rotations -= np.median(rotations, axis=0)
+    for row in np.flatnonzero(rotations[:, 0] > max(_CLEARLY_OPEN, 4.5 * np.median(np.abs(rotations[:, 0])))):
+        heads[row] = model.unposed(heads[row], regressor @ heads[row], rotations[row])
+    before, after = np.split(heads, [len(examples.before)])
+    mean = before.mean(0, dtype=float)
+    shape = _principal(before - mean.astype(np.float32), settings.shape_components)
+    traits = _principal(after - before[: len(after)], settings.trait_components)
+    joints = regressor @ np.concatenate([mean[None], shape, traits])
+    return replace(model, mean=mean, shape=shape, traits=traits, joints=joints)
+
+
+def _skulls_under(model: JawModel, faces: Array, chosen: Indices) -> Array:
+    """The most probable place (s, c, 3) of some skull vertices under each of faces (s, f, 3)."""
+    skin = model.part == FACE
+    modes = flat(model.shape[:, skin]).astype(float)
+    gram = modes @ modes.T
+    scores = np.linalg.solve(gram + 0.005 * gram.trace() * np.eye(len(gram)), modes @ flat(faces - model.mean[skin]).T)
+    return model.mean[chosen] + np.tensordot(scores.T, model.shape[:, chosen], 1)
+
+
+def _learn_from_scans(
+    model: JawModel, examples: Examples, regressor: Array, first: tuple[Mask, Array, Array], settings: JawSettings
+) -> tuple[JawModel, Array]:
+    """Poses, the joint's regressor, weights, correctives and expressions, in turn. first holds the first guesses."""
+    (chin, first_weights, first_regressor), skin = first, model.part == FACE
+    face, lower = model.mesh(model.mean, FACE), np.flatnonzero(model.part == MANDIBLE)
+    chosen = np.union1d(np.flatnonzero(first_regressor), lower[farthest_points(model.mean[lower], _REGRESSED_FROM)])
+    neutral, moved = examples.neutral, examples.moved
+    bones, regressor = _skulls_under(model, neutral, chosen), regressor.copy()
+
+    # The chin's own rigid motion gives each rotation R and shift t, and (I - R) joint = t is linear in the regressor.
+    motions = [fit_similarity(start[chin], end[chin], scale=False) for start, end in zip(neutral, moved, strict=True)]
+    rows = np.vstack([(np.eye(3) - motion.rotation) @ points.T for motion, points in zip(motions, bones, strict=True)])
+    gaps = np.concatenate([motion.shift for motion in motions]) - rows @ first_regressor[chosen]
+    rows -= rows.mean(1, keepdims=True)  # changes sum to zero, so the joint moves with the skull
+    regressor[chosen] = first_regressor[chosen] + np.linalg.solve(
+        rows.T @ rows + 100 * np.eye(len(chosen)), rows.T @ gaps
+    )
+    joints = regressor[chosen] @ bones
+    poses = np.array([_rotation(*one) for one in zip(neutral[:, chin], moved[:, chin], joints, strict=True)])
+
+    swings = np.array([swing(*one) for one in zip(neutral, joints, poses, strict=True)], np.float32)
+    evidence = dot(swings, swings).sum(0)
+    prior = (1 + 0.01 * evidence.mean()) * (
+        0.1 * sparse.eye_array(len(chin)) + stiffness_matrix(face.vertices, face.faces)
+    )
+    learnt = factorise(sparse.diags_array(evidence) + prior)(
+        dot(swings, moved - neutral).sum(0) + prior @ first_weights
+    )
+    weights = model.weights.copy()
+    weights[skin] = np.clip(learnt, 0, 1)
+
+    skinned = replace(model, weights=weights, correctives=0 * model.correctives).within(skin)
+    left = np.array([skinned.unposed(*one) for one in zip(moved, joints, poses, strict=True)]) - neutral
+    features = pose_features(poses)
+    shrinkage = np.diag(np.array([0.01, 0.3, 0.3, 0.003]) ** 2 * len(poses))
+    correctives = np.tensordot(np.linalg.solve(features.T @ features + shrinkage, features.T), left, 1)
+    expression = _principal(
+        (left - np.tensordot(features, correctives, 1)).astype(np.float32), settings.expression_components
+    )
+    correctives, expression = (np.pad(one, ((0, 0), (0, (~skin).sum()), (0, 0))) for one in (correctives, expression))
+    return replace(model, weights=weights, correctives=correctives, expression=expression), regressor
+
+
+def superimposed(examples: Examples, frame: Points, part: Indices, stable: Mask) -> Examples:
+    """Examples in the frame of one head (v, 3): CTs by their crania, and scans by a stable (f,) part of the face."""
+    cranium, face = np.isin(part, (CRANIUM, MAXILLA)), frame[part == FACE]
+
+    def like(shapes: list[Points], source: Array) -> Array:
+        return np.array(shapes, np.float32).reshape(source.shape)
+
+    before = [fit_similarity(head[cranium], frame[cranium], scale=False)(head) for head in examples.before]
+    after = [on_still_part(head, own, cranium) for head, own in zip(examples.after, before, strict=False)]
+    neutral = [fit_similarity(one, face, scale=False)(one) for one in examples.neutral]
+    moved = [on_still_part(one, own, stable) for one, own in zip(examples.moved, neutral, strict=True)]
+    return Examples(*map(like, (before, after, neutral, moved), vars(examples).values()))
+
+
+def train(
+    examples: Examples, upright: Similarity, faces: Faces, part: Indices, vertex: Indices, settings: JawSettings
+) -> tuple[JawModel, Array]:
+    """The model, and the joint's regressor (v,). upright turns the first CT so that x is left, y up and z forwards.
+
+    If part has no MAXILLA, that is the cranium that the surgeries moved.
+    """
+    skin, lower, cranium = part == FACE, np.flatnonzero(part == MANDIBLE), np.isin(part, (CRANIUM, MAXILLA))
+    frame = upright(examples.before[0].astype(float))
+    mean = np.mean([fit_similarity(one[cranium], frame[cranium], scale=False)(one) for one in examples.before], axis=0)
+    chin, weights = chin_and_weights(Mesh(mean[skin], faces[skin[faces].all(1)]), mean[cranium], mean[lower])
+    examples = superimposed(examples, mean, part, weights < 0.01)
+    if not (part == MAXILLA).any():
+        moves = lengths(examples.after - examples.before[: len(examples.after)]).mean(0)
+        part = np.where(
+            cranium & (moves > max(0.5 * moves[cranium].max(), 3 * np.median(moves[cranium]))), MAXILLA, part
+        )
+    regressor, none = np.zeros(len(part)), np.zeros((0, len(part), 3), np.float32)
+    np.add.at(regressor, lower[tips := condyles(mean[lower]).ravel()], 1 / len(tips))
+    first, shares = (chin, weights, regressor), np.r_[weights, part[~skin] == MANDIBLE]
+    model = JawModel(mean, faces, part, vertex, none, none, none, shares, np.zeros((4, len(part), 3)), np.zeros((1, 3)))
+    model = _learn_from_ct(model, examples, regressor, settings)
+    for _ in range(_ROUNDS if len(examples.moved) else 0):
+        model, regressor = _learn_from_scans(model, examples, regressor, first, settings)
+        model = _learn_from_ct(model, examples, regressor, settings)
+    return model, regressor
+
+
+def surgery_errors(model: JawModel, examples: Examples) -> Array:
+    """For each pair, the face's distance (2, p, f) from the outcome: as predicted from the bones, and unchanged."""
+    skin, cranium, errors = model.part == FACE, np.isin(model.part, (CRANIUM, MAXILLA)), []
+    for before, after in zip(examples.before, examples.after, strict=False):
+        before = fit_similarity(before[cranium], model.mean[cranium], scale=False)(before)
+        change = on_still_part(after, before, cranium) - before
+        errors.append(lengths(np.array([model.after_surgery(change)[0] - change, change])[:, skin]))
+    return np.swapaxes(errors, 0, 1)

@@ -1,0 +1,1 @@
+"""The T-spline morphable face (Peng et al., section 3)."""
