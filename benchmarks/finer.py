@@ -135,7 +135,6 @@ def real_faces(made: Build, folder: Path) -> Iterator[Row]:
         distances = unit * np.array([measure(whole.mesh, *one)[1] for one in fits])
         rows.append([*distances[:, np.isfinite(distances).all(0)].mean(1), seconds])
         rows[-1] += damaged(spline, scan, levels.target.pose(fits[-1][0]), folder)
-        yield Row(f"T-spline on `{scan.path.name}`", ", ".join(f"{value:.2f}" for value in rows[-1]))
     *errors, seconds, hole, noise, roughness = np.mean(rows, axis=0)
     for name, error in zip(("global", "segmented", "shape units"), errors, strict=False):
         yield Row(f"Real faces, {name}", f"{error:.2f} mm, {error / eyes:.2%} of the eyes' span")

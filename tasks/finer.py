@@ -7,7 +7,7 @@ import numpy as np
 
 from ..shape.geometry.mesh import Mesh, joined
 from ..shape.geometry.similarity import Similarity, fit_similarity
-from ..shape.jaw.anatomy import large_pieces
+from ..shape.jaw.anatomy import anatomical_axes, large_pieces
 from ..shape.jaw.model import CRANIUM, FACE, MANDIBLE, MAXILLA
 from ..shape.jaw.training import Examples, surgery_errors, train
 from ..shape.registration.template import Template
@@ -70,7 +70,7 @@ def jaw(scans: JawScans, skulls: Side, skins: Side, view: Array, settings: JawSe
     """Write the `jaw` group and return its figures. view (3, 3) holds the skin template's upright axes."""
     examples, count = _read(scans, skulls, skins), len(skins.aligned.mean)
     first, outline = examples.before[0].astype(float), stored_template(store).vertices[skins.aligned.region]
-    upright = Similarity(view).after(fit_similarity(first[:count], outline, scale=False))
+    upright = Similarity(anatomical_axes(view)).after(fit_similarity(first[:count], outline, scale=False))
     face, skull = Mesh(first[:count], skins.aligned.faces), Mesh(upright(first[count:]), skulls.aligned.faces)
     part = np.r_[np.full(count, FACE), _parts(stored_template(f"{store}/skull"), skulls.aligned.region, skull)]
     vertex = np.concatenate([np.flatnonzero(side.aligned.region) for side in (skins, skulls)])

@@ -1,8 +1,7 @@
 """A build's jaw and T-spline models at work on new scans."""
 
 from ..shape.errors import InputError
-from ..shape.jaw.model import FACE
-from ..shape.registration.model_fitting import ModelFitter
+from ..shape.jaw.fitting import JawFitter
 from ..shape.tspline.fitting import SplineFit, SplineFitter
 from ..storage.models import jaw_model, spline_model
 from ..storage.scans import ScanFile
@@ -24,15 +23,14 @@ class JawReference:
     def __init__(self, build: Build, skull: bool) -> None:
         _check_built(build, "jaw")
         self.model, self.reference = jaw_model(build.open("jaw")), Reference(build, "skull" if skull else "shape")
-        side = self.model.within((self.model.part != FACE) == skull)
-        self.fitter = ModelFitter.of(side, side.faces, side.vertex, self.reference.template)
+        self.fitter = JawFitter(self.model, skull, self.reference.template)
 
     def fit(self, scan: ScanFile) -> Fit:
         """The coefficients are all the model's parameters."""
         target, unit, notes = self.reference.place(scan)
         parameters, target = self.fitter.fit(target, 1 / unit)
         return measured_fit(
-            scan, self.fitter.mesh, self.fitter.model.instance(parameters), parameters, target, unit, notes
+            scan, self.fitter.plain.mesh, self.fitter.side.instance(parameters), parameters, target, unit, notes
         )
 
 

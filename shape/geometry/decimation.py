@@ -1,9 +1,13 @@
-"""A quick, rough reduction of a mesh, good enough for pictures."""
+"""Quick, rough reductions of a mesh, good enough for pictures."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from ..types import Indices, Points
-from .mesh import Mesh
+from .mesh import Mesh, adjacency, area_vectors, dot, unit, vertex_normals
+
+_SMOOTH_COSINE, _MOST_SMOOTHINGS = 0.998, 20
 
 
 def cluster_numbers(points: Points, cell: float) -> Indices:
@@ -26,3 +30,17 @@ def cluster_vertices(mesh: Mesh, cell: float) -> Mesh:
     a, b, c = faces.T
     colors = None if mesh.colors is None else mean(mesh.colors)
     return Mesh(mean(mesh.vertices), faces[(a != b) & (b != c) & (c != a)], colors)
+
+
+def denoised(mesh: Mesh) -> Mesh:
+    """The mesh, averaged until a typical triangle faces as its neighbours do. A smooth one is returned itself."""
+    sample, links = mesh.faces[:: 1 + len(mesh.faces) // 2000], None
+    for _ in range(_MOST_SMOOTHINGS):
+        agreement = dot(
+            unit(area_vectors(mesh.vertices, sample)), vertex_normals(mesh.vertices, mesh.faces)[sample[:, 0]]
+        )
+        if np.median(agreement) > _SMOOTH_COSINE:
+            break
+        links = adjacency(mesh.faces, len(mesh.vertices)) if links is None else links
+        mesh = replace(mesh, vertices=(mesh.vertices + links @ mesh.vertices) / (1 + links.sum(1))[:, None])
+    return mesh

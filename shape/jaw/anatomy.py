@@ -12,6 +12,11 @@ from ..types import Array, Indices, Mask, Points
 _SMALLEST_BONE = 0.02  # of the skull's area
 
 
+def anatomical_axes(view: Array) -> Array:
+    """The template's own axes (3, 3) that point left, up and forwards; or its view's, if it lies askew."""
+    return np.rint(view) if np.abs(view).max(1).min() > np.cos(np.radians(25)) else view
+
+
 def large_pieces(skull: Mesh) -> list[Mask]:
     """The skull's separate pieces (v,), of which the mandible must be one."""
     piece = connected_components(adjacency(skull.faces, len(skull.vertices)))[1]

@@ -104,7 +104,10 @@ class JawModel:
         return np.c_[by_fields, along(1e5 * (nudged - self.posed(rest, joint, rotation)), mixtures, directions)]
 
     def precision(self, count: int) -> sparse.sparray:
-        return sparse.eye_array(count)
+        """Most people have had no surgery, so traits are the last resort."""
+        return sparse.diags_array(
+            np.repeat([1.0, 16, 1], [len(self.shape), len(self.traits), len(self.expression) + 3])
+        )
 
     def movement(self, rest: Points, mandible: Array, maxilla: Array, turn: Array) -> Points:
         """The displacement (v, 3) of bones that are shifted (3,), the mandible also turned (3,) about its centre."""

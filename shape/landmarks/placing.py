@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import ScanError
 from ..fitting.target import Guides
-from ..geometry.decimation import cluster_vertices
+from ..geometry.decimation import cluster_vertices, denoised
 from ..geometry.mesh import Mesh, SurfacePoints, finite_rows
 from ..geometry.proximity import Surface
 from ..geometry.similarity import Similarity, fit_similarity_robustly
@@ -82,6 +82,8 @@ class Landmarker:
         if self.face is None:
             raise ScanError('the template shows no face. Set landmarks.detect = "auto" in the recipe.')
         face = find_face(scan, self.network)
+        if face is None and (smooth := denoised(scan)) is not scan:
+            face = find_face(smooth, self.network)
         numbers, location = self._face_guides
         points = np.zeros((0, 3)) if face is None else face.points[numbers]
         seen = finite_rows(points)
