@@ -9,7 +9,7 @@ demo: install
 install: .venv/.installed
 
 test: .venv/.developer
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/.developer
 	$(BIN)/ruff check .

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 from headform.flows import build, segment
-from headform.shape.geometry.mesh import faces_within, vertex_normals
+from headform.shape.geometry.mesh import Mesh, faces_within, vertex_normals
 from headform.shape.geometry.proximity import Surface
 from headform.shape.geometry.similarity import fit_similarity
 from headform.shape.registration.pipeline import register
 from headform.shape.settings import LandmarkSettings, RegistrationSettings
 from headform.shape.tissue.heads import TissueModels
 from headform.shape.tissue.reconstruction import Reconstructor
-from headform.shape.tissue.thickness import initial_thickness, optimise_thickness, outer_vertices
+from headform.shape.tissue.thickness import initial_thickness, optimise_thickness, outer_skin, outer_vertices
 from headform.storage import Build, read_mesh, read_template, simulate_pairs
 from headform.storage.models import tissue_model
 from headform.storage.scans import find_scans
@@ -42,10 +42,11 @@ def real_ct(folder: Path) -> Iterator[Row]:
 def head_fits(made: Build, registering: float) -> Iterator[Row]:
     """On the real pair with 0.2 mm of noise on its skin, fitted by the simulated cohort's head model."""
     skull, skin, heads = read_mesh(PAIR["skull"]), read_mesh(PAIR["skin"]), made.model()
-    outer = outer_vertices(skull, skin)
+    exposed = outer_skin(skin)
+    outer = outer_vertices(skull, Mesh(skin.vertices, exposed))
     centres, faces = skull.vertices[outer], faces_within(skull.faces, outer)
     noise = vertex_normals(skin.vertices, skin.faces) * np.random.default_rng(0).normal(0, 0.2, (len(skin.vertices), 1))
-    noisy = Surface(skin.vertices + noise, skin.faces)
+    noisy = Surface(skin.vertices + noise, exposed)
     initial = initial_thickness(centres, faces, np.ones(len(centres), bool), noisy)[0]
     radii, pose = (
         optimise_thickness(centres, faces, initial, noisy),

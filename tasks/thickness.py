@@ -1,6 +1,6 @@
 """The thickness stage: the tissue over each paired skull, and the three linear models that the grid is made from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..shape.geometry.proximity import Surface
 from ..shape.geometry.rendering import spread_views
 from ..shape.geometry.similarity import fit_similarity
 from ..shape.tissue.heads import TissueModels
-from ..shape.tissue.thickness import initial_thickness, optimise_thickness, outer_vertices
+from ..shape.tissue.thickness import initial_thickness, optimise_thickness, outer_skin, outer_vertices
 from ..shape.types import Array, Mask, Points
 from ..storage.arrays import Tensor, create_tensor, write_group
 from . import pca
@@ -94,12 +94,11 @@ def thickness(
     """Write the `thickness` group for the pairs, and return linear models that never saw the held-out subjects."""
     shared = cluster.share(skulls), cluster.share(skins)
     head = cluster.total("mean pair", _in_skull_frame, pairs, *shared) / len(pairs)
+    exposed = cluster.run("outer skin", outer_skin, Mesh(head, skins.aligned.faces))
     outer = cluster.run(
-        "outer vertices",
-        outer_vertices,
-        Mesh(skulls.aligned.mean, skulls.aligned.faces),
-        Mesh(head, skins.aligned.faces),
+        "outer vertices", outer_vertices, Mesh(skulls.aligned.mean, skulls.aligned.faces), Mesh(head, exposed)
     )
+    shared = shared[0], cluster.share(replace(skins, aligned=replace(skins.aligned, faces=exposed)))
     values = create_tensor(f"{scratch}/thickness", (len(pairs), int(outer.sum()), 1), (1, int(outer.sum()), 1))
     filled = cluster.map(
         "thickness", _measure, [(span, pairs[span]) for span in values.blocks(0)], *shared, cluster.share(outer), values

@@ -5,14 +5,26 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..geometry.laplacian import factorise, fill_harmonically, stiffness_matrix
-from ..geometry.mesh import Mesh, dot, lengths, unit, vertex_normals
+from ..geometry.mesh import Mesh, border_vertices, directed_edges, dot, lengths, unit, vertex_normals
 from ..geometry.proximity import Surface
+from ..geometry.rendering import visible_faces
 from ..types import Array, Faces, Mask, Points
 from .sphere_mesh import Contact, SphereMesh
 
 # The paper's pruning: millimetres, and cosines of 20 and 45 degrees.
 _FARTHEST, _ROUND_TRIP, _SKIN_COSINE, _SKELETON_COSINE = 1.0, 0.5, np.cos(np.radians(20)), np.cos(np.radians(45))
 _KEEP_INITIAL, _REGULARISATION = 0.1, (1.0, 1.0, 0.3, 0.3, 0.1, 0.1)
+
+
+def outer_skin(skin: Mesh) -> Faces:
+    """The faces that show from outside once the neck is closed, and their neighbours. A template may have a mouth."""
+    (start, end), count = directed_edges(skin.faces), len(skin.vertices)
+    border = border_vertices(skin.faces, count)
+    rim = border[start] & border[end]
+    closed = np.vstack([skin.faces, np.c_[end[rim], start[rim], np.full(rim.sum(), count)]])
+    vertices = np.vstack([skin.vertices, skin.vertices[border if border.any() else ~border].mean(0)])
+    shown = np.isin(np.arange(count), skin.faces[visible_faces(vertices, closed)[: len(skin.faces)]])
+    return skin.faces[shown[skin.faces].any(1)]
 
 
 def outer_vertices(skull: Mesh, skin: Mesh) -> Mask:

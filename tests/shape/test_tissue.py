@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import trimesh
-from headform.shape.geometry.mesh import lengths
+from headform.shape.geometry.mesh import Mesh, joined, lengths
 from headform.shape.geometry.proximity import Surface
 from headform.shape.tissue.sphere_mesh import SphereMesh
-from headform.shape.tissue.thickness import initial_thickness, optimise_thickness
+from headform.shape.tissue.thickness import initial_thickness, optimise_thickness, outer_skin
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -45,3 +45,9 @@ def test_optimising_undoes_the_dents_that_noise_leaves():
         for radii in (initial, optimise_thickness(centres, faces, initial, skin))
     )
     assert before == pytest.approx(0.2, abs=0.1) and after < 0.5 * before
+
+
+def test_a_cavity_that_shows_through_the_neck_is_not_outer_skin():
+    cut = SKIN.faces[SKIN.triangles_center[:, 2] > -25]
+    head = joined(Mesh(SKIN.vertices, cut), Mesh(SKULL.vertices / 3, SKULL.faces))
+    np.testing.assert_array_equal(outer_skin(head), cut)
