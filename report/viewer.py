@@ -178,7 +178,7 @@ def _tissue(build: Build) -> list[_Shown]:
 
 def _jaw(build: Build, texture: Array | None) -> list[_Shown]:
     """The face and the bones, each with an opening jaw."""
-    model, shown, angles = jaw_model(build.open("jaw")), [], np.arange(0, 21, 2)
+    model, shown, angles = jaw_model(build.open("jaw")), [], range(0, 21, 2)
     for name, side in (("face", model.within(model.part == FACE)), ("bones", model.within(model.part != FACE))):
         moves = np.array(
             [side.posed(side.mean, side.joints[0], np.radians([angle, 0, 0])) - side.mean for angle in angles]

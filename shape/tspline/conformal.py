@@ -16,7 +16,7 @@ def conformal_map(vertices: Points, faces: Faces, pins: tuple[int, int]) -> Arra
     count, (start, end) = len(vertices), directed_edges(faces)
     edges = sparse.csr_array((np.full(len(start), 0.5), (start, end)), (count, count))
     area, dirichlet = edges - edges.T, stiffness_matrix(vertices, faces, clamp=False)
-    energy = sparse.block_array([[dirichlet, -area], [area, dirichlet]], format="csr")
+    energy = sparse.csr_array(sparse.block_array([[dirichlet, -area], [area, dirichlet]]))
     positions = np.zeros(2 * count)
     positions[list(pins)] = -1, 1
     free = np.setdiff1d(np.arange(2 * count), [*pins, *np.add(pins, count)])

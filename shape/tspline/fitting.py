@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -33,7 +34,7 @@ class _Moved:
 
     vertices: Points
     basis: sparse.csr_array
-    fields: sparse.csr_array
+    fields: Any
     prior: sparse.sparray
 
     @property
@@ -87,7 +88,7 @@ class SplineFitter:
         self._bending = curvature.T @ sparse.diags_array(1 / np.maximum(areas, np.median(areas))) @ curvature
 
     @cached_property
-    def _smoothness(self) -> sparse.sparray:
+    def _smoothness(self) -> Any:
         model, size = self.model, self.whole.mesh.size
         drift = model.basis.T @ sparse.diags_array(self._shares / size**2) @ model.basis
         return sparse.kron(
@@ -95,7 +96,7 @@ class SplineFitter:
         )
 
     @cached_property
-    def _unit_fields(self) -> sparse.csr_array:
+    def _unit_fields(self) -> Any:
         own = self.model.unit == np.arange(len(UNITS))[:, None]
         return sparse.csr_array((own[:, None, :, None] * self.model.modes).reshape(-1, self.model.mean.size).T)
 
