@@ -9,7 +9,7 @@ demo: install
 install: .venv/.installed
 
 test: .venv/.developer
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 lint: .venv/.developer
 	$(BIN)/ruff check .
@@ -20,15 +20,12 @@ benchmarks: .venv/.developer
 	$(BIN)/python -m benchmarks
 
 # pip compiles bytecode as it installs, without which Prefect's server starts three times as slowly.
-.venv/.installed: pyproject.toml constraints.txt
+.venv/.developer: EXTRAS := [dev,s3,slurm]
+.venv/.installed .venv/.developer: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "headform needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
-	touch $@
-
-.venv/.developer: .venv/.installed
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev,s3,slurm]'
-	touch $@
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.$(EXTRAS)'
+	touch .venv/.installed $@
 
 # Needs uv. The pins name versions only, for every platform.
 pins:

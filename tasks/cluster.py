@@ -54,6 +54,7 @@ class Cluster:
         self.client, self.settings, self.device = client, settings, settings.device
         self.progress: Progress = progress or (lambda label, done, total: None)
         self.workers: dict[str, dict[str, Any]] = {}
+        self._unstealable: set[str] = set()
         self._checked, self._last_staffed = 0.0, time.monotonic()
 
     @property
@@ -85,12 +86,26 @@ class Cluster:
     def submit(self, label: str, function: Callable[..., Any], *arguments: Any, dense: bool = False) -> Future:
         """One task. label names it on the dashboard."""
         route: dict[str, Any] = {}
+        prefix = label.replace(" ", "_")
         plain = [name for name, worker in self.workers.items() if not _has_gpu(worker)]
         if dense and self.device == "gpu":
             route = {"resources": {"GPU": 1}}
         elif 0 < len(plain) < len(self.workers):
             route = {"workers": plain, "allow_other_workers": True}  # a restarted worker has a new address
-        return self.client.submit(function, *arguments, key=f"{label.replace(' ', '_')}-{uuid.uuid4().hex}", **route)
+            self._forbid_stealing(prefix)
+        return self.client.submit(function, *arguments, key=f"{prefix}-{uuid.uuid4().hex}", **route)
+
+    def _forbid_stealing(self, prefix: str) -> None:
+        """An idle GPU worker would take tasks that only prefer the others, unless their name is on Dask's list."""
+
+        def listed() -> None:  # local, so that it is sent by value
+            from distributed import stealing
+
+            getattr(stealing, "fast_tasks", set()).add(prefix)
+
+        if prefix not in self._unstealable:
+            self.client.run_on_scheduler(listed)
+            self._unstealable.add(prefix)
 
     def share(self, value: Any) -> Future:
         """Send a value once for many tasks. Unlike scattered data, it survives the loss of a worker."""

@@ -21,6 +21,17 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share a costly build run in one process."""
+    for item in items:
+        item.add_marker(
+            pytest.mark.xdist_group(
+                "rich" if "rich" in item.fixturenames else str(item.path.parent.name + item.path.stem)
+            )
+        )
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_home(tmp_path_factory):
     """Keep the tests away from any server or history that the developer has configured."""

@@ -166,7 +166,7 @@ def test_a_patient_is_assessed_before_and_after(rich, stranger, tmp_path):
     )
     before, after = (figures := json.loads(result.stdout))["scans"]
     assert (
-        before["percentile"] > 95 > after["percentile"]
+        before["percentile"] > 90 > after["percentile"]  # one outlier among the 24 is worth 4 points
         and before["z_scores"][swelling.argmax()] > 3
         and figures["change"]["signed_volume"] < -30
     )

@@ -3,7 +3,8 @@ import itertools
 import numpy as np
 import pytest
 from headform.shape import InputError, Template
-from headform.shape.geometry.mesh import border_vertices, face_areas, lengths
+from headform.shape.geometry.mesh import border_vertices, face_areas
+from headform.shape.geometry.proximity import Surface
 from headform.shape.tspline.anatomy import UNITS, face_region, shape_units
 from headform.shape.tspline.conformal import conformal_map
 from headform.shape.tspline.model import convert
@@ -83,4 +84,4 @@ def test_the_surface_can_be_sampled_finely_without_cracks_or_swings():
     assert face_areas(fine.vertices, fine.faces).sum() == pytest.approx(
         face_areas(coarse.vertices, coarse.faces).sum(), rel=0.02
     )
-    assert np.quantile(lengths(coarse.vertices - head.vertices[model.vertex]), 0.99) < 1
+    assert Surface(head.vertices, head.faces).closest(fine.vertices).distances.mean() < 0.1
