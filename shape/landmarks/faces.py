@@ -20,6 +20,7 @@ _MOST_TURNS = 8
 _DEPTH_TOLERANCE = 0.022  # median gap between its depths and the surface's, as a share of the picture's width
 # Directions to look from, the window's width in mesh sizes, and windows along each side of the view.
 _SEARCHES = ((14, 2.7, 1), (17, 2.0, 2), (26, 1.5, 3), (32, 1.0, 5))
+_SIGHTINGS = 4
 _GLANCES = ((0, 0, 0), (0, 12, 3), (0, -12, -3), (9, 0, -3), (-9, 0, 3))  # degrees about each axis
 
 
@@ -155,6 +156,10 @@ def find_face(mesh: Mesh, network: FaceNetwork, *, thorough: bool = True) -> Fac
                 return _measure(mesh, network, frontal)
             if sighting.score > _PLAUSIBLE and sighting.depth_gap < 1.5 * _DEPTH_TOLERANCE:
                 plausible.append((sighting.score / sighting.depth_gap, frontal))
+                # An unusual face never has the network's depths, but is sighted again and again.
+                again = sum(lengths(other.centre - frontal.centre) < 0.05 * frontal.width for _, other in plausible)
+                if sighting.score > _CONVINCING and again >= _SIGHTINGS:
+                    return _measure(mesh, network, frontal)
     # A beard, a deformity or a very young face may never be convincing.
     return _measure(mesh, network, max(plausible, key=lambda pair: pair[0])[1]) if plausible else None
 
