@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..shape.errors import InputError
 from ..shape.geometry.mesh import Mesh
-from ..shape.jaw.anatomy import large_pieces
+from ..shape.jaw.anatomy import separate_mandible
 from ..shape.registration.template import Template
 from ..shape.statistics.filters import column_of, select
 from ..shape.tspline.anatomy import FaceFrame
@@ -94,7 +94,7 @@ def _read_skulls(recipe: Recipe, scans: list[ScanFile]) -> tuple[list[ScanFile],
         )
     template = read_template(tissue.skull_template)
     if recipe.jaw.enabled and "mandible" not in template.regions:
-        large_pieces(Mesh(template.vertices, template.faces))
+        separate_mandible(Mesh(template.vertices, template.faces))
     return skulls, template
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..shape.geometry.mesh import Mesh, joined
 from ..shape.geometry.similarity import Similarity, fit_similarity
-from ..shape.jaw.anatomy import anatomical_axes, large_pieces
+from ..shape.jaw.anatomy import anatomical_axes, separate_mandible
 from ..shape.jaw.model import CRANIUM, FACE, MANDIBLE, MAXILLA
 from ..shape.jaw.training import Examples, surgery_errors, train
 from ..shape.registration.template import Template
@@ -42,11 +42,7 @@ def _whole(side: Side, name: str) -> Points:
 def _parts(template: Template, region: Mask, skull: Mesh) -> Indices:
     """The part of each modelled (s,) vertex of the skull, which is upright."""
     named = {name: mask[region] for name, mask in template.regions.items()}
-    lower = (
-        named["mandible"]
-        if "mandible" in named
-        else min(large_pieces(skull), key=lambda one: skull.vertices[one, 1].min())
-    )
+    lower = named["mandible"] if "mandible" in named else separate_mandible(skull)
     return np.where(lower, MANDIBLE, np.where(named.get("maxilla", False), MAXILLA, CRANIUM))
 
 

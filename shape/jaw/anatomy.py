@@ -17,14 +17,14 @@ def anatomical_axes(view: Array) -> Array:
     return np.rint(view) if np.abs(view).max(1).min() > np.cos(np.radians(25)) else view
 
 
-def large_pieces(skull: Mesh) -> list[Mask]:
-    """The skull's separate pieces (v,), of which the mandible must be one."""
+def separate_mandible(skull: Mesh) -> Mask:
+    """The lowest (v,) of the skull's large, separate pieces. Raises for a skull in one piece, in any pose."""
     piece = connected_components(adjacency(skull.faces, len(skull.vertices)))[1]
     areas = np.bincount(piece, vertex_areas(skull.vertices, skull.faces))
     pieces = [piece == number for number in np.flatnonzero(areas > _SMALLEST_BONE * areas.sum())]
     if len(pieces) < 2:
         raise InputError("jaw: the skull template is in one piece. Give it a region named mandible, or a separate one.")
-    return pieces
+    return min(pieces, key=lambda one: skull.vertices[one, 1].min())
 
 
 def condyles(mandible: Points) -> Indices:

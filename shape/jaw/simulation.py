@@ -10,7 +10,7 @@ from ..geometry.sampling import neighbours
 from ..registration.template import PreparedTemplate, Template
 from ..tissue.simulation import PairSimulator
 from ..types import Array, Mask, Points
-from .anatomy import condyles, large_pieces
+from .anatomy import condyles, separate_mandible
 from .model import swing
 
 _JOINT_FROM_CONDYLES = np.array([0, -10, -5.0])  # condyles slide as they turn, which lowers the true centre
@@ -31,7 +31,7 @@ class SurgerySimulator(PairSimulator):
 
     @cached_property
     def mandible(self) -> Mask:
-        return min(large_pieces(self.skull), key=lambda piece: self.skull.vertices[piece, 1].min())
+        return separate_mandible(self.skull)
 
     @cached_property
     def _teeth(self) -> Array:
