@@ -134,7 +134,8 @@ def _guide_rows(vertices: Points, target: Target, size: float) -> _Rows:
 
 
 def _surface_rows(vertices: Points, sampling: Sampling, target: Target, step: Step) -> list[_Rows]:
-    normals, chosen = vertex_normals(vertices, sampling.faces), sampling.order[: step.samples]
+    normals = vertex_normals(vertices, sampling.faces)
+    chosen = np.sort(sampling.order[: step.samples])  # neighbours in turn find their triangles in the cache
     matches = target.match(vertices, normals, chosen, step.reach * sampling.size, mutual=step.mutual)
     noise = step.noise * sampling.size
     weights = robust_weights(matches.distances, matches.weights, floor=2 * noise) * 1000 / len(chosen) / noise**2

@@ -48,7 +48,7 @@ def _sign(data: Array, at: int) -> tuple[int, int]:
     return -1 if data[at] == _MINUS else 1, at + int(data[at] == _MINUS or data[at] == _PLUS)
 
 
-@njit(cache=True)
+@njit(cache=True, inline="always")
 def _number(data: Array, at: int) -> tuple[float, int]:
     """The number at a position (NaN for any other word, such as nan or 1.#QNAN) and the position after it."""
     sign, start = _sign(data, at)
@@ -64,51 +64,70 @@ def _number(data: Array, at: int) -> tuple[float, int]:
         power += direction * exponent
     while data[at] > _SPACE and data[at] != _SLASH:
         value, at = np.nan, at + 1
-    return (sign * value / 10.0 ** int(-power) if abs(power) < 300 and at > start else np.nan), at
+    if at == start or abs(power) >= 300:
+        return np.nan, at
+    return (sign * value / 10.0 ** int(-power) if power else sign * value), at
 
 
 @njit(cache=True, nogil=True)
-def _parse(data: Array, store: bool, rows: Array, uv: Array, corners: Array, polygons: Array) -> tuple[int, ...]:
-    """Count, and fill if store is set, the four tables; the last number is the first bad line, or 0."""
+def _parse(data: Array, rows: Array, uv: Array, corners: Array, polygons: Array) -> tuple[int, ...]:
+    """Fill the four tables, and return their lengths; and then the first bad line, or 0."""
     at = line = vertex_count = uv_count = corner_count = polygon_count = 0
     while at < len(data):
         line += 1
         at = start = _skip_spaces(data, at)
-        is_uv = data[at] == _V and data[at + 1] == _T
-        if (data[at] == _V or data[at] == _F) and data[at + 1 + is_uv] <= _SPACE:
-            kind, found = data[at], 0
-            at = _skip_spaces(data, at + 1 + is_uv)
+        kind, is_uv = data[at], data[at] == _V and data[at + 1] == _T
+        if kind in (_V, _F) and data[at + 1 + is_uv] <= _SPACE:
+            at, found = _skip_spaces(data, at + 1 + is_uv), 0
             while data[at] != _NEWLINE and data[at] != _HASH:
-                if store:
-                    value, at = _number(data, at)
-                    if kind == _F:
-                        texture = np.nan
-                        if data[at] == _SLASH:
-                            texture, at = _number(data, at + 1)
-                        corners[corner_count, 0] = value + vertex_count if value < 0 else value - 1
-                        corners[corner_count, 1] = texture + uv_count if texture < 0 else texture - 1
-                    elif is_uv and found < 2:
-                        uv[uv_count, found] = value
-                    elif not is_uv and found < 6:
-                        rows[vertex_count, found] = value
+                value, at = _number(data, at)
+                if kind == _F:
+                    texture = np.nan
+                    if data[at] == _SLASH:
+                        texture, at = _number(data, at + 1)
+                    corners[corner_count, 0] = value + vertex_count if value < 0 else value - 1
+                    corners[corner_count, 1] = texture + uv_count if texture < 0 else texture - 1
+                    corner_count += 1
+                elif is_uv and found < 2:
+                    uv[uv_count, found] = value
+                elif not is_uv and found < 6:
+                    rows[vertex_count, found] = value
                 while data[at] > _SPACE:
                     at += 1
-                at, found, corner_count = _skip_spaces(data, at), found + 1, corner_count + (kind == _F)
+                at, found = _skip_spaces(data, at), found + 1
             if found < (1 if is_uv else 3):
                 return 0, 0, 0, 0, line
-            if kind == _F and store:
+            if kind == _F:
                 polygons[polygon_count, 0], polygons[polygon_count, 1] = found, start
-            polygon_count += kind == _F
-            uv_count += is_uv
-            vertex_count += kind == _V and not is_uv
+                polygon_count += 1
+            elif is_uv:
+                for absent in range(found, 2):
+                    uv[uv_count, absent] = np.nan
+                uv_count += 1
+            else:
+                for absent in range(found, 6):
+                    rows[vertex_count, absent] = np.nan
+                vertex_count += 1
         while data[at] != _NEWLINE:
             at += 1
         at += 1
     return vertex_count, uv_count, corner_count, polygon_count, 0
 
 
+def _tables(data: bytes) -> list[Array]:
+    """The vertices' rows (v, 6), the UVs (t, 2), the corners' two indices (c, 2), the polygons' size and place."""
+    characters = np.frombuffer(data + b"\n", np.uint8)
+    # Counts of characters bound the tables' lengths, and the rows that stay unused are never paged in.
+    vertices, gaps, polygons = map(np.count_nonzero, (characters == _V, characters <= _SPACE, characters == _F))
+    tables = [np.empty(shape) for shape in ((vertices, 6), (vertices, 2), (gaps, 2), (polygons, 2))]
+    *counts, bad_line = _parse(characters, *tables)
+    if bad_line:
+        raise truncated(f"line {bad_line} has too few values")
+    return [table[:count] for table, count in zip(tables, counts, strict=True)]
+
+
 def _names(data: bytes, keyword: bytes) -> list[tuple[int, str]]:
-    found = re.finditer(keyword + rb"[ \t]+([^\n]*)", data)
+    found = re.finditer(keyword + rb"[ \t]+([^\n]*)", data) if keyword[:1] in data else ()  # a byte is found faster
     return [(match.start(), decode(match[1])[0].strip()) for match in found]
 
 
@@ -123,15 +142,9 @@ def parse_obj(data: bytes) -> ObjContent:
         data = decode(data)[0].encode()
     if b"\\" in data:
         data = re.sub(rb"(?m)^([ \t]*[vf]t?[ \t](?:[^\n]*\\\r?\n)+)", lambda m: re.sub(rb"\\\r?\n", b" ", m[1]), data)
-    characters = np.frombuffer(data + b"\n", np.uint8)
-    nothing = np.empty((0, 0))
-    *counts, bad_line = _parse(characters, False, nothing, nothing, nothing, nothing)
-    if bad_line:
-        raise truncated(f"line {bad_line} has too few values")
-    refuse_if_huge(counts[0])
-    rows, uv, corners, polygons = (np.full((n, width), np.nan) for n, width in zip(counts, (6, 2, 2, 2), strict=True))
-    _parse(characters, True, rows, uv, corners, polygons)
-    _check_stated_counts(data, counts[0], counts[3])
+    rows, uv, corners, polygons = _tables(data)
+    refuse_if_huge(len(rows))
+    _check_stated_counts(data, len(rows), len(polygons))
     if (corners[:, 0] != np.floor(corners[:, 0])).any():
         raise ScanError("a face has a vertex index that is not a whole number. Export the mesh again.")
 
