@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .evaluation.leave_one_out import mahalanobis
+from .models.pca import principal_scores
 from .models.procrustes import align
 from .types import Array, Indices, Mask
 
@@ -54,10 +55,10 @@ def compare_shapes(shapes: Array, observed: Mask, from_raw_scans: bool) -> tuple
     distinct = np.flatnonzero(original == np.arange(len(rows)))
     distances = np.full(len(rows), np.nan)
     if len(distinct) >= _FEWEST_FOR_STATISTICS:
-        left, singular, _ = np.linalg.svd(rows[distinct] - rows[distinct].mean(0), full_matrices=False)
-        values = singular**2
-        floor = values[min(20, len(distinct) // 3, len(values) - 1)] + 1e-3 * values[min(2, len(values) - 1)] + limit
-        distances[distinct] = mahalanobis(left * singular, values, len(distinct), floor)
+        scores, values = principal_scores(rows[distinct])
+        padded = np.pad(values, (0, 21))
+        floor = padded[min(20, len(distinct) // 3)] + 1e-3 * padded[2] + limit
+        distances[distinct] = mahalanobis(scores, values, len(distinct), floor)
     return distances[original], original
 
 

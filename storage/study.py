@@ -83,10 +83,8 @@ class Build:
         from .arrays import reading
         from .models import model_in
 
-        if name not in self.models:
-            raise InputError(f"{self.location}: the build has no model {name!r}. {suggest(name, self.models)}")
-        with reading(f"{self.store}/{self.models[name]}"):
-            return model_in(self.open(self.models[name]))
+        with reading(f"{self.store}/{(group := model_group(self, name))}"):
+            return model_in(self.open(group))
 
     def verify(self, *groups: str) -> None:
         """Raise unless these groups, or all, hold the objects that they held when the build ended."""
@@ -102,6 +100,13 @@ class Build:
 
     def __repr__(self) -> str:
         return f"Build({self.location!r})"
+
+
+def model_group(build: Build, name: str) -> str:
+    """The group of a model that the build must have."""
+    if name not in build.models:
+        raise InputError(f"{build.location}: the build has no model {name!r}. {suggest(name, build.models)}")
+    return build.models[name]
 
 
 def _contents(location: str) -> dict[str, int]:

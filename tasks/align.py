@@ -7,8 +7,7 @@ import numpy as np
 from ..shape.errors import InputError
 from ..shape.expression.grid import MISSING, Expressions
 from ..shape.geometry.mesh import faces_within, lengths, vertex_areas
-from ..shape.geometry.similarity import fit_similarity
-from ..shape.geometry.volumes import fit_still_part
+from ..shape.geometry.similarity import fit_similarity, fit_still_part
 from ..shape.models.gaps import GapFiller
 from ..shape.models.procrustes import consensus, onto_tangent_space, superimpose
 from ..shape.registration.template import Template

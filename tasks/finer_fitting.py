@@ -5,7 +5,7 @@ from ..shape.jaw.fitting import JawFitter
 from ..shape.tspline.fitting import SplineFit, SplineFitter
 from ..storage.models import jaw_model, spline_model
 from ..storage.scans import ScanFile
-from ..storage.study import FINER_MODELS, Build
+from ..storage.study import FINER_MODELS, Build, model_group
 from .reference import Fit, Reference, measured_fit
 
 
@@ -54,7 +54,18 @@ class SplineReference:
         return self.levels(scan)[1]
 
 
-def fitter_of(build: Build, name: str) -> Reference | JawReference | SplineReference:
+Fitter = Reference | JawReference | SplineReference
+
+
+def check_fittable(build: Build, name: str) -> None:
+    """Raise unless the build has a model of this name."""
+    if name in FINER_MODELS:
+        _check_built(build, FINER_MODELS[name])
+    else:
+        model_group(build, name)
+
+
+def fitter_of(build: Build, name: str) -> Fitter:
     """Whatever fits the model of this name."""
     if name not in FINER_MODELS:
         return Reference(build, name)

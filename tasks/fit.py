@@ -9,10 +9,9 @@ from ..storage import files
 from ..storage.meshes import write_mesh
 from ..storage.scans import ScanFile
 from ..storage.study import Study
-from .children import ChildEnded
-from .finer_fitting import JawReference, SplineReference, fitter_of
-from .reference import Fit, Reference
-from .sandbox import Sandbox
+from .finer_fitting import Fitter, fitter_of
+from .reference import Fit
+from .sandbox import isolated
 
 
 def write_fit(path: Path, fit: Fit) -> None:
@@ -22,7 +21,7 @@ def write_fit(path: Path, fit: Fit) -> None:
 
 
 @lru_cache(maxsize=1)
-def _reference(study: str, build: str, model: str) -> Reference | JawReference | SplineReference:
+def _reference(study: str, build: str, model: str) -> Fitter:
     return fitter_of(Study(study).build(build), model)
 
 
@@ -42,10 +41,6 @@ def _fit(scan: ScanFile, source: tuple[str, str, str], out: Path) -> dict[str, A
 def fit_one(scan: ScanFile, source: tuple[str, str, str], out: Path, seconds: float) -> dict[str, Any]:
     """One row of the batch's table. source is the study, the build's id and the model's name."""
     try:
-        with Sandbox() as sandbox:
-            return {"scan": scan.name, **sandbox.call(seconds, _fit, scan, source, out)}
+        return {"scan": scan.name, **isolated(scan.path, seconds, _fit, scan, source, out)}
     except InputError as error:
-        reason = str(error)
-    except (ChildEnded, OSError, ValueError, ArithmeticError, MemoryError) as error:
-        reason = f"{scan.path}: {error}"
-    return {"scan": scan.name, "status": "failed", "reason": reason}
+        return {"scan": scan.name, "status": "failed", "reason": str(error)}

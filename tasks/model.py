@@ -21,22 +21,18 @@ def model(
     group: str = "shape",
 ) -> pca.Decomposition:
     """Write a shape model as a group of the store."""
-    data, count = aligned.vertices, len(scans)
+    data = aligned.vertices
     weights = weight_matrix(aligned.mean, aligned.faces, settings.weighting)
     decomposition = pca.decompose(cluster, data, weights, settings.components, scratch)
     rank = decomposition.leading.shape[1]
-    spectrum = decomposition.values / (count - 1)
     values = {
         "scan": scans,
         "vertex": np.flatnonzero(aligned.region),
         "faces": aligned.faces,
-        "variance": spectrum[:rank],
-        "spectrum": spectrum,
         "distance": np.sqrt(np.maximum(decomposition.norms, 0)),
-        "scores": decomposition.leading * np.sqrt(count - 1),
         "weights": weights.sum(axis=1),
     }
-    write_group(store, group, values)
+    write_group(store, group, values | decomposition.variables())
     components = allocate(store, group, "components", (rank, *data.shape[1:]), (min(rank, 256), *data.chunks[1:]))
     mean = pca.write_components(cluster, data, decomposition, components)
     write_group(store, group, {"mean": mean}, attributes={"weighting": settings.weighting, "scale": scaled})

@@ -39,6 +39,12 @@ class Decomposition:
         """The scans' coordinates (n, k) on the first components, in the data's unit."""
         return self.leading * np.sqrt(self.values[: self.leading.shape[1]])
 
+    def variables(self, unit: float = 1.0) -> dict[str, Array]:
+        """What every stored PCA has: its variances, in squares of a unit, and its scores."""
+        count, rank = self.leading.shape
+        spectrum = self.values / (count - 1) / unit**2
+        return {"variance": spectrum[:rank], "spectrum": spectrum, "scores": self.leading * np.sqrt(count - 1)}
+
 
 def row_tiles(data: Tensor) -> list[slice]:
     """Even runs of whole chunks of scans, each about a tile long at most."""

@@ -7,25 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from ..shape.errors import ClusterError, HeadformError, InputError, ScanError
-from ..shape.models.pca import decompose, gram
+from ..shape.errors import HeadformError, InputError, ScanError
+from ..shape.models.pca import principal_modes
 from ..shape.models.procrustes import superimpose
 from ..shape.registration.adopting import adopt
 from ..shape.registration.kernels import search_width
 from ..shape.settings import AlignmentSettings
 from ..storage.arrays import Tensor, create_tensor, spans
 from ..storage.meshes import check_size, companion_files
-from ..storage.results import digest, file_hash, find_summary, load_result, save_result
+from ..storage.results import digest, file_hash, find_summary, load_result, result_key, save_result
 from ..storage.scans import ScanFile
 from ..storage.stacks import Stack
 from . import scan_work
 from .children import ChildEnded, ChildTimedOut
 from .cluster import Cluster
-from .sandbox import Sandbox, close_idle
+from .sandbox import Sandbox, blaming, broken_installation, close_idle
 from .scan_work import Job, workbench
 
-# Part of every key. Raise it when the same inputs and settings start to give another result.
-_METHOD_VERSION = 1
 _WARM_UP_SECONDS = 3600
 _WIDTHS, _PILOT_SCANS = (0.05, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4), 4
 _PRIOR_SCANS, _PRIOR_MODES, _FEWEST_FOR_PRIOR = 200, 40, 6
@@ -74,17 +72,17 @@ def _for_all_scans(sandbox: Sandbox, function: Callable[..., Any], *arguments: A
     except (HeadformError, ChildEnded):
         raise
     except Exception as error:
-        raise _broken(error) from error
+        raise broken_installation(error) from error
 
 
 def _describe(job: Job) -> dict[str, Any]:
-    key = digest(_METHOD_VERSION, job.template_hash)
+    key = result_key(job.template_hash)
     if (summary := find_summary(job.study, key)) is None:
         try:
             with Sandbox() as sandbox:
                 summary = _for_all_scans(sandbox, scan_work.describe_template, job)
         except ChildEnded as error:
-            raise _broken(error) from error
+            raise broken_installation(error) from error
         save_result(job.study, key, summary, {})
     return summary
 
@@ -107,54 +105,32 @@ def _in_sandbox(scan: ScanFile, key: str, job: Job, seconds: float) -> dict[str,
                 _for_all_scans(sandbox, scan_work.warm_up, job, scan.landmarks is None)
             except ChildEnded as error:
                 if last_try:
-                    raise _broken(error) from error
+                    raise broken_installation(error) from error
                 continue
             try:
                 return sandbox.call(seconds, scan_work.process, scan, key, job)
             except ChildEnded as error:
                 if last_try or isinstance(error, ChildTimedOut):
-                    raise ScanError(
-                        f"{scan.path}: {error}. Repair or decimate the mesh, or raise cluster.scan_timeout if it "
-                        f"was only slow."
-                    ) from error
+                    raise
     raise AssertionError("the last try returns or raises")
 
 
-def _broken(error: Exception) -> ClusterError:
-    return ClusterError(
-        f"The installation on a worker is broken, and no scan is at fault ({type(error).__name__}: {error}). "
-        "Install headform again."
-    )
+def _key(inputs: dict[str, str], job: Job) -> str:
+    settings = [job.landmarks.model_dump(), job.registration.model_dump(exclude={"second_pass"})]
+    return result_key(inputs, job.template_hash, None if job.registered else settings, job.prior_hash)
 
 
 def _register_one(scan: ScanFile, job: Job, seconds: float) -> ScanRecord:
     record = ScanRecord(scan.name)
     try:
-        record.inputs = _hash_inputs(scan, job.registered)
-        settings = (
-            None
-            if job.registered
-            else [job.landmarks.model_dump(), job.registration.model_dump(exclude={"second_pass"})]
-        )
-        key = digest(_METHOD_VERSION, record.inputs, job.template_hash, settings, job.prior_hash)
-        record.picture, stored = key, find_summary(job.study, key)
-        return replace(record, key=key, reused=stored is not None, **(stored or _in_sandbox(scan, key, job, seconds)))
+        with blaming(scan.path):
+            record.inputs = _hash_inputs(scan, job.registered)
+            record.picture = key = _key(record.inputs, job)
+            stored = find_summary(job.study, key)
+            summary = stored or _in_sandbox(scan, key, job, seconds)
     except InputError as error:
-        reason = str(error)
-    except HeadformError:
-        raise
-    except ImportError as error:
-        raise _broken(error) from error
-    except OSError as error:
-        reason = (
-            f"{error.filename or scan.path}: it could not be read ({error.strerror or error}). "
-            f"The next run tries again."
-        )
-    except Exception as error:  # one bad scan never ends a run
-        reason = (
-            f"{scan.path}: it could not be registered ({type(error).__name__}: {error}). Check the mesh in a viewer."
-        )
-    return replace(record, status="failed", reason=reason)
+        return replace(record, status="failed", reason=str(error))
+    return replace(record, key=key, reused=stored is not None, **summary)
 
 
 def _inspect_rows(named: list[tuple[int, str]], stack: Stack, job: Job) -> list[ScanRecord]:
@@ -216,13 +192,9 @@ def with_searched_width(cluster: Cluster, scans: list[ScanFile], job: Job) -> tu
 
 def _write_prior(keys: list[str], job: Job, prior: Tensor) -> None:
     shapes, _ = _like_template(keys, job)
-    rows = (shapes - shapes.mean(0)).reshape(len(shapes), -1)
-    values, vectors = decompose(gram(rows))
-    modes = np.zeros(prior.shape)
-    rank = min(len(values), len(modes) - 1)
-    modes[0] = shapes.mean(0)
-    modes[1 : rank + 1] = (vectors[:, :rank].T @ rows).reshape(rank, -1, 3) / np.sqrt(len(keys) - 1)
-    prior.write(modes)
+    modes, padded = principal_modes(shapes - shapes.mean(0), prior.shape[0] - 1, len(keys) - 1), np.zeros(prior.shape)
+    padded[0], padded[1 : 1 + len(modes)] = shapes.mean(0), modes
+    prior.write(padded)
 
 
 def with_cohort_prior(

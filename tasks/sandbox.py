@@ -7,10 +7,13 @@ answer to a hang.
 import faulthandler
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
-from .children import Child, attach
+from ..shape.errors import ClusterError, HeadformError, ScanError
+from .children import Child, ChildEnded, attach
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # Without these, glibc hands every large temporary array back to the kernel, and faults it in again.
@@ -48,6 +51,43 @@ class Sandbox:
             timer = _idle[self._child] = threading.Timer(_IDLE_SECONDS, _close, [self._child])
             timer.daemon = True
             timer.start()
+
+
+def isolated(path: Path, seconds: float, function: Callable[..., Any], *arguments: Any) -> Any:
+    """function(*arguments) in a sandbox, as work on the scan at path, which is blamed as in `blaming`."""
+    with blaming(path), Sandbox() as sandbox:
+        return sandbox.call(seconds, function, *arguments)
+
+
+def broken_installation(error: Exception) -> ClusterError:
+    """The error for a failure that no scan can have caused."""
+    return ClusterError(
+        f"The installation on a worker is broken, and no scan is at fault ({type(error).__name__}: {error}). "
+        "Install headform again."
+    )
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Turn whatever goes wrong with one scan into a ScanError that names it, so that it never ends a run."""
+    try:
+        yield
+    except HeadformError:
+        raise
+    except ImportError as error:
+        raise broken_installation(error) from error
+    except ChildEnded as error:
+        raise ScanError(
+            f"{path}: {error}. Repair or decimate the mesh, or raise cluster.scan_timeout if it was only slow."
+        ) from error
+    except OSError as error:
+        raise ScanError(
+            f"{error.filename or path}: it could not be read ({error.strerror or error}). The next run tries again."
+        ) from error
+    except Exception as error:
+        raise ScanError(
+            f"{path}: it could not be processed ({type(error).__name__}: {error}). Check it in a viewer."
+        ) from error
 
 
 def _close(child: Child) -> None:

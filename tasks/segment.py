@@ -8,15 +8,12 @@ from ..shape.geometry.mesh import Mesh
 from ..shape.tissue.reconstruction import SIDES
 from ..shape.tissue.segmentation import segment
 from ..storage.meshes import write_mesh
-from ..storage.results import digest, file_hash
+from ..storage.results import file_hash, result_key
 from ..storage.scans import ScanFile
 from ..storage.study import result_location
 from ..storage.volumes import read_volume, volume_files
-from .children import ChildEnded
-from .sandbox import Sandbox
+from .sandbox import blaming, isolated
 from .scan_work import about
-
-_METHOD_VERSION = 1  # part of every key, as in register
 
 
 def surfaces_of(path: Path) -> dict[str, Mesh]:
@@ -34,13 +31,11 @@ def _store(path: Path, places: dict[str, Path]) -> None:
 def segment_one(scan: ScanFile, study: str, seconds: float) -> tuple[str, dict[str, ScanFile]] | str:
     """The key of a volume's surfaces and each as a scan of the same name; or why there are none."""
     try:
-        key = digest(_METHOD_VERSION, sorted(map(file_hash, volume_files(scan.path))))
+        with blaming(scan.path):
+            key = result_key(sorted(map(file_hash, volume_files(scan.path))))
         places = {side: Path(result_location(study, key, f".{side}.ply")) for side in SIDES}
         if not all(place.is_file() for place in places.values()):
-            with Sandbox() as sandbox:
-                sandbox.call(seconds, _store, scan.path, places)
+            isolated(scan.path, seconds, _store, scan.path, places)
     except InputError as error:
         return str(error)
-    except (ChildEnded, OSError, ValueError, RuntimeError, MemoryError) as error:
-        return f"{scan.path}: it could not be segmented ({error})."
     return key, {side: replace(scan, path=place, root=place.parent, is_volume=False) for side, place in places.items()}

@@ -8,17 +8,15 @@ from ..shape.texture.images import spread
 from ..shape.types import Array, Mask
 from ..storage import files
 from ..storage.arrays import Tensor, allocate, create_tensor, write_group
-from ..storage.results import digest, find_summary, load_result
+from ..storage.results import digest, find_summary, load_result, result_key
 from ..storage.scans import ScanFile
 from ..storage.texels import Texels, image_chunks
 from . import pca
-from .children import ChildEnded
 from .cluster import Cluster
-from .sandbox import Sandbox
+from .sandbox import isolated
 from .scan_work import Job
 from .texture_work import texture_map
 
-_METHOD_VERSION = 1  # part of every key, as in register
 _FILLING_COMPONENTS, _FILLING_BANDS, _FADING = 50, 32, 0.85
 
 
@@ -26,12 +24,12 @@ def _map_one(
     item: tuple[ScanFile, str], job: Job, layout_hash: str, resolution: int, seconds: float
 ) -> tuple[str | None, float, str | None]:
     scan, registration = item
-    key = digest(_METHOD_VERSION, registration, layout_hash, resolution)
+    key = result_key(registration, layout_hash, resolution)
     try:
-        if (summary := find_summary(job.study, key)) is None:
-            with Sandbox() as sandbox:
-                summary = sandbox.call(seconds, texture_map, scan, registration, key, job.study, job.store, resolution)
-    except (InputError, ChildEnded, OSError, ValueError, MemoryError) as error:
+        summary = find_summary(job.study, key) or isolated(
+            scan.path, seconds, texture_map, scan, registration, key, job.study, job.store, resolution
+        )
+    except InputError as error:
         return None, 0.0, f"its texture was not used: {error}"
     return (key, summary["seen"], None) if summary["seen"] else (None, 0.0, "its texture shows none of the template")
 
@@ -141,16 +139,8 @@ def texture_model(
     """Write a texture model of some maps, in which only the covered (r, r) texels count. Colours are 0 to 1."""
     weights = sparse.csr_array(sparse.diags_array(covered.ravel() / covered.mean()))
     decomposition = pca.decompose(cluster, data, weights, components, scratch)
-    count, rank = decomposition.leading.shape
-    spectrum = decomposition.values / (count - 1) / 255**2
-    values = {
-        "scan": names,
-        "variance": spectrum[:rank],
-        "spectrum": spectrum,
-        "scores": decomposition.leading * np.sqrt(count - 1),
-        "covered": covered,
-    }
-    write_group(store, group, values)
+    write_group(store, group, {"scan": names, "covered": covered, **decomposition.variables(unit=255)})
+    rank = decomposition.leading.shape[1]
     out = allocate(
         store, group, "components", (rank, *data.images.shape[1:]), (min(rank, 128), *data.images.chunks[1:])
     )

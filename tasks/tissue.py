@@ -15,13 +15,12 @@ from ..shape.tissue.reconstruction import SIDES, Reconstructor
 from ..shape.types import Array
 from ..storage.arrays import Tensor, allocate, create_tensor, open_group, tensor_chunks, write_group
 from ..storage.models import tissue_model
-from ..storage.results import digest, find_summary, load_result, save_result
+from ..storage.results import digest, find_summary, load_result, result_key, save_result
 from . import pca
 from .cluster import Cluster
 from .multilinear import GridTensor, decompose
 from .thickness import Side
 
-_METHOD_VERSION = 1  # part of every key, as in register
 _DEVIATIONS = 2.0
 KINDS = ("multilinear", "linear", "mean")
 
@@ -59,7 +58,7 @@ def grid(
     )
     designs = [list(itertools.product((-_DEVIATIONS, _DEVIATIONS), repeat=count)) for count in counts]
     content = digest(*(getattr(models, field.name) for field in fields(models)))
-    cells = [_Cell(digest(_METHOD_VERSION, content, pair), *pair) for pair in itertools.product(*designs)]
+    cells = [_Cell(result_key(content, pair), *pair) for pair in itertools.product(*designs)]
     shared, shape = cluster.share(models), (len(cells), len(models.skull) + len(models.head), 3)
     rms, reused = zip(*cluster.map("fit heads", _fit_cell, cells, shared, study), strict=True)
     data = create_tensor(f"{scratch}/grid", shape, tensor_chunks(*shape[:2]))

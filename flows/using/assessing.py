@@ -8,7 +8,8 @@ import numpy as np
 from ...report.assessment import render_assessment
 from ...shape.errors import InputError
 from ...shape.geometry.mesh import dot, lengths, vertex_areas
-from ...shape.geometry.volumes import fit_still_part, swept_volumes, volume_over
+from ...shape.geometry.similarity import fit_still_part
+from ...shape.geometry.volumes import swept_volumes, volume_over
 from ...shape.statistics.assessment import Norm
 from ...storage import files
 from ...tasks.reference import Reference, scan_file

@@ -18,7 +18,7 @@ from ...storage.exports.models import write_arrays
 from ...storage.exports.tables import write_markups, write_table
 from ...storage.meshes import WRITTEN_SUFFIXES, write_mesh
 from ...storage.models import stored_metadata
-from ...storage.study import Build
+from ...storage.study import Build, model_group
 from ...storage.templates import stored_template
 from .opening import Location, StudyLike, build_of
 
@@ -26,8 +26,7 @@ _PATTERN = "{scan}"
 
 
 def _scores(build: Build, model: str) -> Iterator[dict[str, Any]]:
-    build.model(model)
-    if "scores" not in (group := build.open(build.models[model])):
+    if "scores" not in (group := build.open(model_group(build, model))):
         raise InputError(f"The model {model!r} has no scores. Use 'shape' or a sub-model of a built study.")
     names = group["scan"].values.tolist()
     metadata = stored_metadata(build, names)

@@ -8,8 +8,8 @@ import numpy as np
 from ...shape.errors import InputError
 from ...shape.expression.neutralizing import Neutralizer, RegionEditor
 from ...shape.geometry.mesh import Mesh
-from ...shape.geometry.similarity import fit_similarity
-from ...shape.geometry.volumes import Volume, fit_still_part, swept_volumes, volume_over
+from ...shape.geometry.similarity import fit_similarity, fit_still_part
+from ...shape.geometry.volumes import Volume, swept_volumes, volume_over
 from ...shape.registration.template import Template
 from ...storage.meshes import check_mesh_suffix, read_mesh, write_mesh
 from ...storage.models import JOINT_MODELS

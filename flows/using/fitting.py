@@ -13,7 +13,7 @@ from ...storage.exports.models import write_arrays
 from ...storage.exports.tables import write_table
 from ...storage.meshes import check_mesh_suffix, write_mesh
 from ...storage.scans import find_scans
-from ...tasks.finer_fitting import fitter_of
+from ...tasks.finer_fitting import check_fittable, fitter_of
 from ...tasks.fit import fit_one, write_fit
 from ...tasks.reference import Fit, Reference, scan_file
 from .opening import Location, StudyLike, build_of, path_or_none
@@ -55,7 +55,7 @@ def fit_folder(
     from ..display import Display
 
     build, folder, display = build_of(study), Path(out).absolute(), Display(quiet)
-    fitter_of(build, model)
+    check_fittable(build, model)
     if folder.resolve() == Path(scans).resolve():
         raise InputError(f"{out}: the fits would overwrite the scans. Choose another folder for --out.")
     found = find_scans(Path(scans).absolute(), None if landmarks is None else Path(landmarks).absolute(), (folder,))

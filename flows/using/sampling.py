@@ -41,10 +41,10 @@ def drawn_texture(
     group = build.models[name].removesuffix("shape") + "texture"
     stored, template = build.open(group), stored_template(build.store)
     weights = (_draw(build, group, at, random) * np.sqrt(stored["variance"].values)).astype(np.float32)
-    components = Tensor.open(f"{build.store}/{group}/components")
-    image = stored["mean"].values + np.concatenate(
-        [np.tensordot(weights, components.read(slice(None), band), 1) for band in components.blocks(1)]
-    )
+    image, components = stored["mean"].values, Tensor.open(f"{build.store}/{group}/components")
+    if weights.any():
+        bands = [np.tensordot(weights, components.read(slice(None), band), 1) for band in components.blocks(1)]
+        image = image + np.concatenate(bands)
     assert template.corner_uv is not None
     corner_uv = template.corner_uv[np.isin(template.faces, vertex).all(1)]
     return Texture(corner_uv, np.zeros(len(corner_uv), int), [to_bytes(image)])

@@ -11,6 +11,7 @@ from scipy import linalg
 
 from ..geometry.similarity import Similarity, fit_similarity
 from ..models.linear import ShapeModel, flat, rigid_motions
+from ..models.pca import eigenpairs
 from ..types import Array, Indices, Mask, Points
 from .grid import MISSING
 
@@ -44,9 +45,8 @@ class JointBases:
 
 
 def _leading(matrix: Array, count: int) -> tuple[Array, Array]:
-    count = min(count, len(matrix))
-    values, vectors = linalg.eigh(matrix, subset_by_index=(len(matrix) - count, len(matrix) - 1))
-    return values[::-1], vectors[:, ::-1].T
+    values, vectors = eigenpairs(matrix, count)
+    return values, vectors.T
 
 
 def pairs(cells: Indices, neutral: int) -> tuple[Indices, Indices]:

@@ -1,7 +1,7 @@
 """The scan as a deforming mesh sees it: closest points, and the one filter on them."""
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from ..geometry.mesh import SurfacePoints, dot, lengths, unit
 from ..geometry.proximity import Surface
 from ..geometry.similarity import Similarity
-from ..types import Array, Indices, Mask, Points
+from ..types import Array, Indices, Points
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,6 @@ class Matches:
     normals: Array
     distances: Array
     weights: Array
-    on_border: Mask
 
 
 class Target:
@@ -68,6 +67,21 @@ class Target:
         """The guides' points in the template's frame."""
         return self.pose.inverse()(self.guides.points)
 
+    def nearest(self, points: Points, normals: Array, chosen: Indices, reach: float) -> Matches:
+        """The scan's closest points to the chosen (n,) vertices, at points (n, 3) and facing along normals (n, 3).
+
+        The weights say only how far the scan itself can be trusted there: not at all on its border.
+        """
+        turn = self.facing * self.pose.rotation
+        closest = self.surface.closest(self.pose(points), normals=normals @ turn.T, reach=reach * self.pose.scale)
+        trust = 1.0 if self.trust is None else closest.location.on(self.trust[:, None])[:, 0]
+        return Matches(
+            self.pose.inverse()(closest.points),
+            unit(closest.location.on(self.surface.normals)) @ turn,
+            closest.distances / self.pose.scale,
+            trust * ~self.surface.on_border(closest.location),
+        )
+
     def match(
         self,
         vertices: Points,
@@ -78,28 +92,21 @@ class Target:
         least_cosine: float = 0.5,
         mutual: bool = False,
     ) -> Matches:
-        """Match the chosen of vertices (v, 3) to the scan, within reach.
+        """The one correspondence filter: the nearest points to the chosen of vertices (v, 3), weighted.
 
-        A match has no weight on the scan's border or where the normals disagree. With mutual, it loses
-        weight when another part of the mesh lies much nearer to the matched point.
+        A match has no weight past reach or where the normals disagree. With mutual, it has none when another part
+        of the mesh lies much nearer to the matched point.
         """
         points, directions = vertices[chosen], normals[chosen]
-        turn = self.facing * self.pose.rotation
-        closest = self.surface.closest(self.pose(points), normals=directions @ turn.T, reach=reach * self.pose.scale)
-        found = self.pose.inverse()(closest.points)
-        found_normals = unit(closest.location.on(self.surface.normals)) @ turn
-        distances = closest.distances / self.pose.scale
-        on_border = self.surface.on_border(closest.location)
-        weights = np.clip(2 * (dot(found_normals, directions) - least_cosine) / (1 - least_cosine), 0, 1)
-        weights *= np.isfinite(distances) & ~on_border
-        if self.trust is not None:
-            weights *= closest.location.on(self.trust[:, None])[:, 0]
+        found = self.nearest(points, directions, chosen, reach)
+        agreement = np.clip(2 * (dot(found.normals, directions) - least_cosine) / (1 - least_cosine), 0, 1)
+        weights = found.weights * agreement * (found.distances <= reach)
         if mutual:
             live = np.flatnonzero(weights)
-            back, rival = KDTree(vertices, balanced_tree=False, compact_nodes=False).query(found[live])
-            elsewhere = lengths(vertices[rival] - points[live]) > distances[live] / 2
-            weights[live] *= ~(elsewhere & (back < distances[live] / 2))
-        return Matches(found, found_normals, distances, weights, on_border)
+            back, rival = KDTree(vertices, balanced_tree=False, compact_nodes=False).query(found.points[live])
+            half = found.distances[live] / 2
+            weights[live] *= ~((lengths(vertices[rival] - points[live]) > half) & (back < half))
+        return replace(found, weights=weights)
 
 
 def robust_weights(residuals: Array, weights: Array, floor: float) -> Array:

@@ -58,3 +58,13 @@ def fit_similarity_robustly(source: Points, target: Points, rounds: int = 8) -> 
         spread = 2 * np.median(errors) + 1e-9 * np.ptp(target)
         pose = fit_similarity(source, target, weights=1 / (1 + (errors / spread) ** 2))
     return pose
+
+
+def fit_still_part(source: Points, target: Points, rounds: int = 20) -> Similarity:
+    """The rigid motion that superimposes the part of source (v, 3) that is most like target, whichever it is."""
+    pose = fit_similarity(source, target, scale=False)
+    for _ in range(rounds):
+        gaps = lengths(pose(source) - target)
+        spread = 1.5 * np.quantile(gaps, 0.25) + 1e-9 * np.ptp(target)
+        pose = fit_similarity(source, target, scale=False, weights=(1 + (gaps / spread) ** 2) ** -2.0)
+    return pose

@@ -9,14 +9,16 @@ from scipy.optimize import least_squares
 from ..geometry.laplacian import factorise, stiffness_matrix
 from ..geometry.mesh import Mesh, dot, lengths
 from ..geometry.sampling import farthest_points
-from ..geometry.similarity import Similarity, fit_similarity, fit_similarity_robustly
+from ..geometry.similarity import Similarity, fit_similarity, fit_still_part
 from ..models.linear import flat
+from ..models.pca import principal_modes
 from ..settings import JawSettings
 from ..types import Array, Faces, Indices, Mask, Points
 from .anatomy import chin_and_weights, condyles
 from .model import CRANIUM, FACE, MANDIBLE, MAXILLA, POSE_DEVIATIONS, JawModel, pose_features, swing
 
 _ROUNDS, _REGRESSED_FROM = 3, 30
+_NEGLIGIBLE = 1e-6  # square millimetres for each coordinate
 _CLEARLY_OPEN = np.radians(4)
 
 
@@ -35,20 +37,12 @@ class Examples:
 
 def on_still_part(shape: Points, reference: Points, part: Mask) -> Points:
     """shape (v, 3) laid rigidly on reference, by whatever of a part (v,) has not moved."""
-    source, target = shape[part], reference[part]
-    errors = lengths(fit_similarity_robustly(source, target)(source) - target)
-    return fit_similarity(source, target, scale=False, weights=1 / (1 + (errors / (np.median(errors) + 1e-6)) ** 4))(
-        shape
-    )
+    return fit_still_part(shape[part], reference[part])(shape)
 
 
 def _principal(fields: Array, count: int) -> Array:
     """The first uncentred modes (k, v, 3) of fields (n, v, 3), each scaled to its RMS."""
-    if not len(fields):
-        return fields
-    values, vectors = np.linalg.eigh((flat(fields) @ flat(fields).T).astype(float))
-    mixtures = vectors[:, values > 1e-6 * max(values[-1], 1)][:, ::-1][:, :count].T / np.sqrt(len(fields))
-    return np.tensordot((mixtures * np.sign(mixtures[:, :1] + 1e-12)).astype(np.float32), fields, 1)
+    return principal_modes(fields, count, len(fields), _NEGLIGIBLE * fields[0].size) if len(fields) else fields
 
 
 def _rotation(start: Points, end: Points, joint: Array) -> Array:

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..geometry.laplacian import fill_harmonically, stiffness_matrix
 from ..geometry.similarity import fit_similarity
 from ..types import Array, Mask, Points
-from .linear import ShapeModel, flat, rigid_motions
+from .linear import ShapeModel, flat, rigid_motions, with_modes
 
 _RIDGES = 10.0 ** np.arange(-6, 0.1, 0.5)  # as shares of the largest eigenvalue
 _FEWEST_OBSERVED = 10
@@ -89,7 +89,7 @@ def complete(model: ShapeModel, shape: Points, observed: Mask, scores: Array | N
     back = pose.inverse()
     turn = back.scale * back.rotation.T
     posterior = replace(
-        model.with_modes(back(predicted), np.tensordot(spread, modes, 1) @ turn), noise=model.noise * back.scale**2
+        with_modes(model, back(predicted), np.tensordot(spread, modes, 1) @ turn), noise=model.noise * back.scale**2
     )
     flexibility = flexibility_modes(modes, observed) @ back.rotation.T
     return Completion(back(whole), observed, posterior, posterior.deviations() * ~observed[:, None], flexibility)

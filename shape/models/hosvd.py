@@ -6,10 +6,10 @@ The functions that take blocks run on any array API device.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from ..devices import beside, namespace
 from ..types import Array, DeviceArray, Mask
+from .pca import eigenpairs
 
 _MOST_ROUNDS, _SETTLED = 20, 1e-3
 
@@ -23,11 +23,10 @@ def mode_grams(block: DeviceArray) -> tuple[DeviceArray, DeviceArray]:
 
 def factor(gram: Array, rank: int | None, share: float, most: int) -> tuple[Array, Array]:
     """Orthonormal columns (n, r) and all eigenvalues (n,): rank of them, or enough for a share of the variance."""
-    values, vectors = (part[..., ::-1] for part in linalg.eigh(gram))
+    values, vectors = eigenpairs(gram)
     values = np.maximum(values, 0)
     enough = min(most, int(np.searchsorted(np.cumsum(values), share * values.sum() * (1 - 1e-12))) + 1)
-    vectors = vectors[:, : rank or enough]
-    return vectors * np.where(vectors.max(0) >= -vectors.min(0), 1.0, -1.0), values
+    return np.ascontiguousarray(vectors[:, : rank or enough]), values
 
 
 def core(block: DeviceArray, first: Array, second: Array) -> DeviceArray:

@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 from ..errors import InputError
 from ..geometry.similarity import Similarity, fit_similarity
 from ..types import Array, Faces, Indices, Mask, Points
+from .pca import principal_axes
 from .weights import weight_matrix
 
 
@@ -22,19 +23,6 @@ def rigid_motions(points: Points, scale: bool = False) -> Array:
 def flat(fields: Array) -> Array:
     """fields (k, v, c) as rows (k, v c)."""
     return fields.reshape(len(fields), fields.shape[1] * fields.shape[2])
-
-
-def orthonormalise(modes: Array, weighted: Array | None = None) -> tuple[Array, Array]:
-    """Orthonormal components (r, v, 3) and variances (r,) with the same covariance as modes (k, v, 3).
-
-    weighted holds the modes times the weight matrix, if there is one.
-    """
-    rows = flat(modes).astype(float)
-    values, vectors = linalg.eigh(rows @ (rows if weighted is None else flat(weighted)).T)
-    kept = np.flatnonzero(values > 1e-12 * values[-1])[::-1]
-    values, vectors = values[kept], vectors[:, kept]
-    vectors *= np.sign(vectors[np.abs(vectors).argmax(0), np.arange(len(kept))])
-    return np.tensordot((vectors / np.sqrt(values)).T, modes, 1), values
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,11 +78,6 @@ class ShapeModel:
         """The coefficients (k,) of a shape (v, 3) that is in the model's frame."""
         return flat(self.components) @ (self._metric @ (self._own(shape) - self.mean)).ravel() / np.sqrt(self.variance)
 
-    def squared_distance(self, shape: Points) -> float:
-        """The weighted squared distance from the mean of a shape (v, 3) that is in the model's frame."""
-        gaps = self._own(shape) - self.mean
-        return float((gaps * (self._metric @ gaps)).sum())
-
     def project(self, shape: Points) -> Points:
         """The model's nearest shape (v, 3) to one that is in its frame."""
         return self.instance(self.coefficients(shape))
@@ -108,11 +91,6 @@ class ShapeModel:
         noise = self.noise + float(self.variance[count:].sum()) / self.mean.size
         return replace(self, components=self.components[:count], variance=self.variance[:count], noise=noise)
 
-    def with_modes(self, mean: Points, modes: Array) -> "ShapeModel":
-        """An unweighted model of the same vertices, with this mean and the covariance of modes (k, v, 3)."""
-        components, variance = orthonormalise(modes)
-        return replace(self, mean=mean, components=components, variance=variance, weighting="none", weights=None)
-
     def posterior(self, observed: Mask, points: Points, deviation: float = 1.0) -> "ShapeModel":
         """The model given that the observed (v,) vertices lie at points (m, 3), in its frame.
 
@@ -122,9 +100,21 @@ class ShapeModel:
         factor = linalg.cholesky(rows @ rows.T + np.eye(len(rows)), lower=True)
         centre = linalg.cho_solve((factor, True), rows @ (points - self.mean[observed]).ravel() / deviation)
         remaining = linalg.solve_triangular(factor, flat(self.modes), lower=True)
-        return self.with_modes(self.instance(centre), remaining.reshape(self.modes.shape))
+        return with_modes(self, self.instance(centre), remaining.reshape(self.modes.shape))
 
     def deviations(self, directions: Array | None = None) -> Array:
         """The standard deviation of each coordinate (v, 3), or along a unit direction (v, 3) at each vertex (v,)."""
         modes = self.modes if directions is None else np.einsum("kvi,vi->kv", self.modes, directions)
         return np.sqrt(np.square(modes, dtype=float).sum(0) + self.noise)
+
+
+def squared_distance(model: ShapeModel, shape: Points) -> float:
+    """The weighted squared distance from the mean of a shape (v, 3) that is in the model's frame."""
+    gaps = shape - model.mean
+    return float((gaps * (model._metric @ gaps)).sum())
+
+
+def with_modes(model: ShapeModel, mean: Points, modes: Array) -> ShapeModel:
+    """An unweighted model of the same vertices, with this mean and the covariance of modes (k, v, 3)."""
+    components, variance = principal_axes(modes)
+    return replace(model, mean=mean, components=components, variance=variance, weighting="none", weights=None)

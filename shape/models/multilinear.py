@@ -10,6 +10,7 @@ from ..errors import InputError, suggest
 from ..fitting.loop import along
 from ..geometry.similarity import Similarity, fit_similarity
 from ..types import Array, Faces, Indices, Mask, Points
+from .pca import eigenpairs
 
 _ROUNDS = 12
 
@@ -36,8 +37,8 @@ class Factor:
         """weights = centre + coefficients @ spread (r, r) makes the training rows' coefficients standard."""
         if self.design is not None:
             return np.linalg.lstsq(self.design, self.rows - self.centre, rcond=None)[0]
-        values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(self.rows.T)))
-        return (vectors * np.sqrt(np.maximum(values, 0))).T[::-1]
+        values, vectors = eigenpairs(np.atleast_2d(np.cov(self.rows.T)))
+        return (vectors * np.sqrt(np.maximum(values, 0))).T
 
     def weights(self, level: str | Array) -> Array:
         """The weights (r,) of a training level by its label; weights themselves pass through."""

@@ -1,4 +1,8 @@
-"""Snapshot PCA on blocks of columns (Dai, 7.1). These functions run on any array API device."""
+"""The one PCA: the snapshot method (Dai, 7.1), and the eigensolve behind every model.
+
+tasks/pca.py runs the steps on the blocks of a stored tensor, on any array API device. principal_axes and
+principal_scores run them on arrays that fit in memory.
+"""
 
 import numpy as np
 from scipy import linalg
@@ -26,25 +30,62 @@ def gram(rows: DeviceArray, others: DeviceArray | None = None) -> DeviceArray:
     return rows @ (rows if others is None else others).mT
 
 
-def decompose(matrix: DeviceArray, floor: float = 0.0) -> tuple[Array, Array]:
-    """Eigenvalues (r,) above floor, largest first, and eigenvectors (n, r) of a centred Gram matrix (n, n).
+def _signed(vectors: Array) -> Array:
+    """Each column's largest entry made positive, so that signs depend on neither the solver nor the rows' order."""
+    vectors *= np.where(vectors.max(0) >= -vectors.min(0), 1.0, -1.0)
+    return vectors
 
-    Only the lower triangle is read, and it may be overwritten. Each vector's largest entry is positive, so
-    signs depend on neither the solver nor the order of the scans.
-    """
-    count = matrix.shape[0]
+
+def eigenpairs(matrix: DeviceArray, count: int | None = None, overwrite: bool = False) -> tuple[Array, Array]:
+    """The largest count eigenvalues (k,), or all, and their eigenvectors (n, k), from a matrix's lower triangle."""
+    size = matrix.shape[0]
+    count = size if count is None else min(count, size)
     if isinstance(matrix, np.ndarray):
-        driver = "evd" if count <= _DIVIDE_AND_CONQUER_UP_TO else "evr"
-        values, vectors = linalg.eigh(matrix.T, lower=False, overwrite_a=True, check_finite=False, driver=driver)
+        whole = count == size and size <= _DIVIDE_AND_CONQUER_UP_TO
+        solver = {"driver": "evd"} if whole else {"driver": "evr", "subset_by_index": (size - count, size - 1)}
+        values, vectors = linalg.eigh(matrix.T, lower=False, overwrite_a=overwrite, check_finite=False, **solver)
     else:
         values, vectors = map(on_host, namespace(matrix).linalg.eigh(matrix))
-    rank = min(int((values > max(floor, _NEGLIGIBLE * values[-1], 0)).sum()), count - 1)
-    values, vectors = values[::-1][:rank], vectors[:, ::-1][:, :rank]
+    return values[::-1][:count], _signed(vectors[:, ::-1][:, :count])
+
+
+def _rank(values: Array, floor: float = 0.0) -> int:
+    return int((values > max(floor, _NEGLIGIBLE * values[0], 0)).sum())
+
+
+def decompose(matrix: DeviceArray, floor: float = 0.0) -> tuple[Array, Array]:
+    """The eigenvalues (r,) above floor and eigenvectors (n, r) of a centred Gram matrix, which is overwritten."""
+    values, vectors = eigenpairs(matrix, overwrite=True)
+    rank = min(_rank(values, floor), len(values) - 1)
+    vectors = vectors[:, :rank]
     vectors -= vectors.mean(0)  # rounding mixes the constant null vector into those of tiny eigenvalues
-    vectors *= np.where(vectors.max(0) >= -vectors.min(0), 1.0, -1.0)
-    return values, vectors
+    return values[:rank], vectors
 
 
 def components(rows: DeviceArray, vectors: Array, values: Array) -> DeviceArray:
     """This block's share (k, d) of the components, from centred, unweighted rows (n, d) and vectors (n, k)."""
     return beside(rows, np.ascontiguousarray((vectors / np.sqrt(values)).T)) @ rows
+
+
+def principal_axes(fields: Array, count: int | None = None, floor: float = 0.0) -> tuple[Array, Array]:
+    """Orthonormal components (r, ...) of fields (n, ...), about zero, and the sum of squares (r,) along each."""
+    rows = fields.reshape(len(fields), -1).astype(float)
+    values, vectors = eigenpairs(gram(rows), count)
+    rank = _rank(values, floor)
+    return components(rows, vectors[:, :rank], values[:rank]).reshape(rank, *fields.shape[1:]), values[:rank]
+
+
+def principal_modes(fields: Array, count: int, divisor: int, floor: float = 0.0) -> Array:
+    """The first components (k, v, 3) of fields (n, v, 3), each as long as the root of its sum of squares / divisor."""
+    axes, values = principal_axes(fields, count, floor)
+    return (axes * np.sqrt(values / divisor)[:, None, None]).astype(np.float32)
+
+
+def principal_scores(rows: Array) -> tuple[Array, Array]:
+    """The coordinates (n, r) of rows (n, d) on all their components, and the scatter eigenvalues (r,)."""
+    rows = rows - rows.mean(0)
+    if len(rows) <= rows.shape[1]:
+        values, vectors = decompose(gram(rows))
+        return vectors * np.sqrt(values), values
+    values, axes = eigenpairs(gram(rows.T))
+    return rows @ axes[:, : _rank(values)], values[: _rank(values)]

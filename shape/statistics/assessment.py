@@ -7,7 +7,7 @@ from scipy.special import chdtr
 
 from ..evaluation.leave_one_out import mahalanobis
 from ..geometry.mesh import dot, vertex_normals
-from ..models.linear import ShapeModel
+from ..models.linear import ShapeModel, squared_distance
 from ..types import Array, Points
 
 _MOST_COMPONENTS, _FLOOR_OVER_LAST = 20, 10
@@ -59,7 +59,7 @@ class Norm:
             squared = float(np.square(coefficients[:count]).sum())
             share = float(chdtr(count, squared))
         else:
-            outside = max(model.squared_distance(aligned) - inside.sum(), 0)
+            outside = max(squared_distance(model, aligned) - inside.sum(), 0)
             squared = float((inside / (model.variance + self.floor)).sum() + outside / self.floor)
             share = (np.searchsorted(self.left_out, squared**0.5) + 0.5) / (len(self.left_out) + 1)
         z_scores = dot(aligned - model.mean, self.normals) / np.maximum(model.deviations(self.normals), 1e-12)

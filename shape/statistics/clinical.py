@@ -1,5 +1,6 @@
 """Clinical scores by partial least squares, from displacement and curvature (Jousse, 5.1)."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,21 +26,19 @@ def features(shape: Points, faces: Faces, curvature_scale: float) -> Array:
 
 
 def pls_coefficients(rows: Array, values: Array, most: int) -> Array:
-    """PLS1 coefficients (most, d) for 1 to most components, from centred rows (n, d) and values (n,).
+    """PLS1 coefficients (most, d) for 1 to most components, from rows (n, d) and values (n,)."""
+    from sklearn.cross_decomposition import PLSRegression
 
-    Each is least squares within the next Krylov space, so one pass gives every count.
-    """
-    scores, directions, coefficients = np.zeros((len(rows), 0)), np.zeros((rows.shape[1], 0)), [np.zeros(rows.shape[1])]
-    for _ in range(most):
-        direction = rows.T @ (values - scores @ (scores.T @ values))
-        overlap = scores.T @ (rows @ direction)
-        direction = direction - directions @ overlap
-        score = rows @ direction
-        size = np.linalg.norm(score)
-        if size > 1e-12 * np.square(rows).sum() * np.linalg.norm(values):
-            scores, directions = np.c_[scores, score / size], np.c_[directions, direction / size]
-        coefficients.append(directions @ (scores.T @ values))
-    return np.array(coefficients[1:])
+    def fit(count: int) -> Any:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # that fewer components fit exactly
+            return PLSRegression(count, scale=False).fit(rows, values)
+
+    fitted = fit(min(most, len(rows), rows.shape[1]))
+    sizes = np.linalg.norm(fitted.x_scores_, axis=0)
+    if 0 < (rank := int((sizes > 1e-8 * sizes.max()).sum())) < len(sizes):  # past the rank, it divides by rounding
+        fitted = fit(rank)
+    steps = (fitted.x_rotations_ * fitted.y_loadings_).T
+    return np.cumsum(np.pad(steps, ((0, most - len(steps)), (0, 0))), axis=0)
 
 
 def _folds(groups: Indices, count: int, seed: int) -> list[Array]:
@@ -50,7 +49,7 @@ def _folds(groups: Indices, count: int, seed: int) -> list[Array]:
 
 def _predict(rows: Array, values: Array, held: Array, most: int) -> Array:
     centre, level = rows[~held].mean(0), values[~held].mean()
-    return level + (rows[held] - centre) @ pls_coefficients(rows[~held] - centre, values[~held] - level, most).T
+    return level + (rows[held] - centre) @ pls_coefficients(rows[~held], values[~held], most).T
 
 
 def _best_count(rows: Array, values: Array, groups: Indices, most: int, folds: int, seed: int) -> int:
@@ -77,7 +76,7 @@ def nested_pls(rows: Array, values: Array, groups: Indices, most: int, folds: in
         count = _best_count(rows[~held], values[~held], groups[~held], most, folds, seed + 1)
         predicted[held] = _predict(rows, values, held, count)[:, -1]
     count = _best_count(rows, values, groups, most, folds, seed + 1)
-    return ScoreModel(pls_coefficients(rows - rows.mean(0), values - values.mean(), count)[-1], count, predicted)
+    return ScoreModel(pls_coefficients(rows, values, count)[-1], count, predicted)
 
 
 def nearest_grade(predicted: Array, grades: Array) -> Indices:
@@ -87,19 +86,18 @@ def nearest_grade(predicted: Array, grades: Array) -> Indices:
 
 def agreement(actual: Array, predicted: Array, graded: bool) -> dict[str, Any]:
     """How well predictions (n,) agree with the scores; for grades, also as a confusion matrix, actual by predicted."""
+    from sklearn.metrics import cohen_kappa_score, confusion_matrix
+
     squared = float(np.mean((predicted - actual) ** 2))
     figures: dict[str, Any] = {"rmse": squared**0.5, "r2": 1 - squared / float(actual.var())}
     if graded:
         grades = np.unique(actual)
-        confusion = np.zeros((len(grades),) * 2, int)
-        np.add.at(confusion, (nearest_grade(actual, grades), nearest_grade(predicted, grades)), 1)
-        apart = np.abs(np.subtract.outer(*[np.arange(len(grades))] * 2))
-        chance = np.outer(confusion.sum(1), confusion.sum(0)) / len(actual)
+        places, labels = (nearest_grade(actual, grades), nearest_grade(predicted, grades)), np.arange(len(grades))
         figures |= {
             "grades": grades.tolist(),
-            "confusion": confusion.tolist(),
-            "exact": float(confusion[apart == 0].sum() / len(actual)),
-            "within_one": float(confusion[apart <= 1].sum() / len(actual)),
-            "kappa": float(1 - (apart**2 * confusion).sum() / (apart**2 * chance).sum()),
+            "confusion": confusion_matrix(*places, labels=labels).tolist(),
+            "exact": float(np.mean(places[0] == places[1])),
+            "within_one": float(np.mean(np.abs(places[0] - places[1]) <= 1)),
+            "kappa": float(cohen_kappa_score(*places, labels=labels, weights="quadratic")),
         }
     return figures

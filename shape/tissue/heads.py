@@ -7,7 +7,7 @@ import numpy as np
 
 from ..fitting.loop import Step, fit
 from ..fitting.target import Guides, Matches, Target
-from ..geometry.mesh import dot, vertex_normals
+from ..geometry.mesh import vertex_normals
 from ..geometry.similarity import Similarity
 from ..registration.model_fitting import linear
 from ..registration.projection import project
@@ -31,23 +31,13 @@ class Envelope(Target):
         super().__init__(spheres.skeleton, Similarity(), Guides.none())
         self.spheres, self.radii, self.supported = spheres, radii, supported
 
-    def match(
-        self,
-        vertices: Points,
-        normals: Array,
-        chosen: Indices,
-        reach: float,
-        *,
-        least_cosine: float = 0.5,
-        mutual: bool = False,
-    ) -> Matches:
+    def nearest(self, points: Points, normals: Array, chosen: Indices, reach: float) -> Matches:
         live = self.supported[chosen]
-        contact = self.spheres.contact(self.radii, self.pose(vertices[chosen[live]]))
-        points, found_normals, distances = vertices[chosen], normals[chosen], np.zeros(len(chosen))
-        points[live], distances[live] = self.pose.inverse()(contact.points), np.abs(contact.distances)
-        found_normals[live] = contact.normals @ self.pose.rotation
-        weights = live * (distances < reach) * (dot(found_normals, normals[chosen]) > least_cosine) * 1.0
-        return Matches(points, found_normals, distances, weights, ~live)
+        contact = self.spheres.contact(self.radii, self.pose(points[live]))
+        found = Matches(points.copy(), normals.copy(), np.zeros(len(points)), 1.0 * live)
+        found.points[live], found.distances[live] = self.pose.inverse()(contact.points), np.abs(contact.distances)
+        found.normals[live] = contact.normals @ self.pose.rotation
+        return found
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,8 @@ import h5py
 import numpy as np
 
 from ...shape.errors import InputError
-from ...shape.models.linear import ShapeModel, flat, orthonormalise
+from ...shape.models.linear import ShapeModel, flat
+from ...shape.models.pca import principal_axes
 from .. import files
 from ..text import read_bytes
 
@@ -26,7 +27,7 @@ _EMPTY_GROUPS = ("/modelinfo/modelBuilder-0/parameters", "/modelinfo/modelBuilde
 
 def _datasets(model: ShapeModel) -> dict[str, Any]:
     """Version 0.9. The reference mesh is the mean, since a template may be somebody's head."""
-    components, variance = orthonormalise(model.modes)
+    components, variance = principal_axes(model.modes)
     now = datetime.now(UTC).isoformat(timespec="seconds")
     return {
         "/version/majorVersion": np.int32(0),
@@ -134,7 +135,7 @@ def _model_from(datasets: dict[str, Any]) -> ShapeModel:
     ):
         raise ValueError("it is not a model of a triangle mesh")
     modes = basis.T * (np.sqrt(np.maximum(variance, 0))[:, None] if version >= [0, 9] else 1)
-    components, variance = orthonormalise(modes.reshape(len(modes), -1, 3))
+    components, variance = principal_axes(modes.reshape(len(modes), -1, 3))
     return ShapeModel(mean, components.astype(np.float32), variance, faces, np.arange(len(mean)))
 
 

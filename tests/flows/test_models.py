@@ -12,7 +12,7 @@ from headform import flows
 from headform.shape import InputError, Mesh
 from headform.shape.geometry.mesh import faces_within, lengths, vertex_normals
 from headform.shape.geometry.proximity import Surface
-from headform.shape.geometry.volumes import fit_still_part
+from headform.shape.geometry.similarity import fit_still_part
 from headform.storage import read_landmarks, read_mesh, read_template, write_mesh
 from headform.storage.exports.statismo import read_statismo
 from headform.storage.exports.tables import write_table

@@ -5,7 +5,8 @@ from headform.shape.expression.effects import effect_size
 from headform.shape.expression.grid import MISSING, find_expressions
 from headform.shape.expression.joint import JointTraining
 from headform.shape.geometry.mesh import enclosed_volume, lengths
-from headform.shape.geometry.volumes import fit_still_part, swept_volumes, volume_over
+from headform.shape.geometry.similarity import fit_still_part
+from headform.shape.geometry.volumes import swept_volumes, volume_over
 from headform.shape.models import hosvd
 from headform.shape.simulation import random_pose
 from hypothesis import given

@@ -157,3 +157,14 @@ def test_screening_flags_an_outlier_and_a_copy_but_no_fixed_share():
     distances, original = compare_shapes(shapes, everywhere, False)
     assert np.flatnonzero(CRITERIA["mahalanobis"].scores(distances, 1) > 5).tolist() == [3]
     assert np.flatnonzero(original != np.arange(30)).tolist() == [9] and original[9] == 4
+
+
+@given(st.integers(0, 10**6), st.integers(3, 12), st.integers(2, 12))
+def test_pca_in_memory_matches_an_svd_whichever_side_is_shorter(seed, count, columns):
+    rows = np.random.default_rng(seed).normal(size=(count, columns))
+    centred, rank = rows - rows.mean(0), min(count - 1, columns)
+    (scores, values), (axes, squares) = pca.principal_scores(rows), pca.principal_axes(centred)
+    _, singular, right = np.linalg.svd(centred)
+    np.testing.assert_allclose([values, squares], [singular[:rank] ** 2] * 2, rtol=1e-6)
+    np.testing.assert_allclose(np.abs(axes), np.abs(right[:rank]), atol=1e-6)
+    np.testing.assert_allclose(np.abs(scores), np.abs(centred @ right[:rank].T), atol=1e-6)

@@ -13,7 +13,6 @@ from headform.shape.statistics.regression import regress_scores
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from sklearn.cross_decomposition import PLSRegression
 from sklearn.metrics import cohen_kappa_score
 from support import blob, variations
 
@@ -163,11 +162,22 @@ def test_corrected_tests_reject_at_their_nominal_rate_despite_a_confounder():
 
 
 @given(st.integers(0, 10**6))
-def test_pls_matches_scikit_learn(seed):
+def test_pls_at_every_count_is_least_squares_in_a_krylov_space(seed):
     random = np.random.default_rng(seed)
     rows, values = random.normal(size=(20, 50)) * random.uniform(0.1, 3, 50), random.normal(size=20)
-    for count, ours in enumerate(pls_coefficients(rows - rows.mean(0), values - values.mean(), 5), 1):
-        np.testing.assert_allclose(ours, PLSRegression(count, scale=False).fit(rows, values).coef_[0], atol=1e-9)
+    centred, space = rows - rows.mean(0), []
+    for ours in pls_coefficients(rows, values, 5):
+        space.append(centred.T @ (centred @ space[-1] if space else values))
+        basis = np.linalg.qr(np.transpose(space))[0]
+        np.testing.assert_allclose(ours, basis @ np.linalg.lstsq(centred @ basis, values)[0], atol=1e-7)
+
+
+def test_pls_survives_more_components_than_the_data_has():
+    rows = np.random.default_rng(0).normal(size=(4, 2)).repeat(3, 0) @ np.random.default_rng(1).normal(size=(2, 9))
+    for values in (rows[:, 0], np.arange(12.0), np.ones(12)):
+        centred = rows - rows.mean(0)
+        expected = centred @ np.linalg.lstsq(centred, values, rcond=1e-9)[0]
+        np.testing.assert_allclose(centred @ pls_coefficients(rows, values, 8)[-1], expected, atol=1e-6)
 
 
 def test_nested_cross_validation_finds_a_signal_and_invents_none():
@@ -177,7 +187,7 @@ def test_nested_cross_validation_finds_a_signal_and_invents_none():
         assert low < agreement(values, nested_pls(rows, values, np.arange(60), 8, 5, 0).predicted, False)["r2"] < high
 
 
-def test_agreement_on_grades_matches_scikit_learn():
+def test_predictions_count_as_the_nearest_grade():
     actual, predicted = np.array([0, 0, 1, 1, 2, 2, 3.0]), np.array([-0.4, 0.7, 1.2, 2.6, 2.1, 1.8, 9])
     figures = agreement(actual, predicted, True)
     assert figures["kappa"] == pytest.approx(cohen_kappa_score(actual, [0, 1, 1, 3, 2, 2, 3], weights="quadratic"))
