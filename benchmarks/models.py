@@ -64,10 +64,8 @@ def run(folder: Path) -> Iterator[Row]:
         full / ours >= 5,
     )
     yield Row("PCA from Zarr", f"{randomised / ours:.1f}x", f"its randomised solver {randomised:.1f} s")
-    error, refitting = (
-        np.abs(curves["scan_generalization"][list(FOLDS)] / refitted - 1).max(),
-        refitting / len(FOLDS) * SCANS,
-    )
+    error = np.abs(curves["scan_generalization"][list(FOLDS)] / refitted - 1).max()
+    refitting = refitting / len(FOLDS) * SCANS
     yield Row("Leave-one-out errors", f"{error:.0e} relative", f"{len(FOLDS)} refitted folds", "1e-5", error <= 1e-5)
     speed = f"{left_out:.1f} s, {refitting / left_out:.0f}x"
     yield Row(

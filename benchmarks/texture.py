@@ -38,11 +38,9 @@ def rendered(
 
 def run(folder: Path) -> Iterator[Row]:
     template = read_template()
-    bench, layout, face = (
-        Workbench(template),
-        Layout.of(template.faces, template.corner_uv, RESOLUTION),
-        template.region("face"),
-    )
+    bench = Workbench(template)
+    layout = Layout.of(template.faces, template.corner_uv, RESOLUTION)
+    face = template.region("face")
     for scan in find_scans(SHARED / "data" / "faces"):
         if not scan.name.startswith("textured"):
             continue

@@ -48,10 +48,8 @@ def head_fits(made: Build, registering: float) -> Iterator[Row]:
     noise = vertex_normals(skin.vertices, skin.faces) * np.random.default_rng(0).normal(0, 0.2, (len(skin.vertices), 1))
     noisy = Surface(skin.vertices + noise, exposed)
     initial = initial_thickness(centres, faces, np.ones(len(centres), bool), noisy)[0]
-    radii, pose = (
-        optimise_thickness(centres, faces, initial, noisy),
-        fit_similarity(heads.mean, skin.vertices, scale=False),
-    )
+    radii = optimise_thickness(centres, faces, initial, noisy)
+    pose = fit_similarity(heads.mean, skin.vertices, scale=False)
     models = TissueModels(
         skull.vertices,
         np.zeros(0),
@@ -109,10 +107,8 @@ def run(folder: Path) -> Iterator[Row]:
         yield row
 
     new = simulate_pairs(folder / "new", 3, seed=1, **PAIR).parent
-    registering, model = (
-        register_files(Reference(made).bench, find_scans(new / "scans"))[1],
-        tissue_model(made.open("tissue")),
-    )
+    registering = register_files(Reference(made).bench, find_scans(new / "scans"))[1]
+    model = tissue_model(made.open("tissue"))
     for side, name, scans in (("skin", "shape", "scans"), ("skull", "skull", "skulls")):
         reference = Reference(made, name)
         reconstructor = Reconstructor(model, side, reference.template)

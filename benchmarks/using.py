@@ -91,10 +91,8 @@ def covariates(made: Build) -> Iterator[Row]:
         "recovered",
         abs(sizes[0] / sizes[1] - 0.88) < 0.04,
     )
-    model, planted = (
-        made.model(),
-        1.6 * np.load(SHARED / "data" / "ict" / "head_model.npz")["identity"][1].astype(float),
-    )
+    model = made.model()
+    planted = 1.6 * np.load(SHARED / "data" / "ict" / "head_model.npz")["identity"][1].astype(float)
     planted = fit_similarity(model.mean + planted, model.mean, scale=False)(model.mean + planted) - model.mean
     normals = vertex_normals(model.mean, model.faces)
     correlation = np.corrcoef(made.open("differences/sex")["effect"], (planted * normals).sum(1))[0, 1]
@@ -108,11 +106,9 @@ def covariates(made: Build) -> Iterator[Row]:
     )
 
     outwards = np.einsum("nvi,vi->nv", made.open("aligned")["vertices"].values[:, ::10], normals[::10])
-    columns, random, rejected = (
-        stored_metadata(made, made.open("shape")["scan"].values.tolist()),
-        np.random.default_rng(0),
-        [],
-    )
+    columns = stored_metadata(made, made.open("shape")["scan"].values.tolist())
+    random = np.random.default_rng(0)
+    rejected = []
     for seed in range(1000):
         test = PermutationTest.of("sex", {"sex": random.permutation(columns["sex"]), "age": columns["age"]}, 99, seed)
         statistics = test.statistic(*test.sums(outwards))
@@ -127,10 +123,8 @@ def covariates(made: Build) -> Iterator[Row]:
 
 
 def run(folder: Path) -> Iterator[Row]:
-    cohort, recipe = (
-        make_cohort(folder / "cohort", "--registered", "--subjects", 60),
-        {"covariates": {"compare": ["sex", "age"], "adjust": ["age", "sex"]}},
-    )
+    cohort = make_cohort(folder / "cohort", "--registered", "--subjects", 60)
+    recipe = {"covariates": {"compare": ["sex", "age"], "adjust": ["age", "sex"]}}
     made = build(
         cohort / "scans",
         folder / "study",

@@ -55,9 +55,8 @@ def _check_columns(recipe: Recipe, metadata: Metadata) -> list[str]:
             chosen, unknown = select(settings.filter, columns)
             if chosen.sum() < FEWEST_SCANS:
                 raise InputError(
-                    f"submodels.{name}: the filter {settings.filter!r} selects {chosen.sum() or 'none'} of the "
-                    f"scans, and a "
-                    f"model needs {FEWEST_SCANS}. Widen it."
+                    f"submodels.{name}: the filter {settings.filter!r} selects {chosen.sum() or 'none'} of the scans, "
+                    f"and a model needs {FEWEST_SCANS}. Widen it."
                 )
             notes += (
                 [f"{unknown.sum()} scans lack a value for the filter of {name!r}, and are not in it"]
@@ -83,9 +82,8 @@ def _read_skulls(recipe: Recipe, scans: list[ScanFile]) -> tuple[list[ScanFile],
         or recipe.segment.surface != "skin"
     ):
         raise InputError(
-            "tissue: a tissue or jaw model needs skull_template, and skulls or CT volumes among the scans. "
-            "The scans must be skins, "
-            "and alignment.scale false."
+            "tissue: a tissue or jaw model needs skull_template, and skulls or CT volumes among the scans. The scans "
+            "must be skins, and alignment.scale false."
         )
     skulls = find_scans(Path(tissue.skulls), None, (Path(tissue.skull_template),)) if tissue.skulls else []
     if twice := {skull.name for skull in skulls} & {scan.name for scan in scans if scan.is_volume}:

@@ -34,9 +34,8 @@ def _registration(record: dict[str, Any]) -> list[str]:
     poses = Counter(scan["pose_from"] for scan in record["scans"] if scan["pose_from"])
     method = {
         "gp": f"a Gaussian process with a {settings['levels']}-level {_KERNELS[settings['kernel']]} kernel of "
-        f"rank {settings['rank']}, "
-        f"whose finest width was {record.get('kernel_width', settings['width']):g} of the template's RMS radius "
-        f"(Jousse, 2022)",
+        f"rank {settings['rank']}, whose finest width was {record.get('kernel_width', settings['width']):g} of the "
+        "template's RMS radius (Jousse, 2022)",
         "icpd": "Iterative Coherent Point Drift (Dai et al., 2020)",
         "embedded": "an embedded deformation graph",
     }[settings["method"]]
@@ -55,33 +54,29 @@ def _further_models(record: dict[str, Any]) -> list[str]:
     if texture := record.get("texture"):
         sentences.append(
             f"The colours of {texture['scans']:,} scans were resampled into {texture['resolution']} x "
-            f"{texture['resolution']} maps in the "
-            f"template's UV space, {texture['filled']:.1%} of whose texels were filled from the other scans, and "
-            f"modelled likewise."
+            f"{texture['resolution']} maps in the template's UV space, {texture['filled']:.1%} of whose texels were "
+            "filled from the other scans, and modelled likewise."
         )
     if expression := record.get("expression"):
         sentences.append(
-            f"The shape model used neutral scans only. Identity and expression of {expression['subjects']:,} "
-            f"subjects were separated by joint PCA and "
-            f"by quasi-orthogonal joint PCA with lambda {expression['penalty']:g} times the largest identity "
-            f"eigenvalue (Jousse, 2022), "
-            f"and tested on {expression['held_out']} held-out subjects."
+            f"The shape model used neutral scans only. Identity and expression of {expression['subjects']:,} subjects "
+            f"were separated by joint PCA and by quasi-orthogonal joint PCA with lambda {expression['penalty']:g} "
+            f"times the largest identity eigenvalue (Jousse, 2022), and tested on {expression['held_out']} held-out "
+            "subjects."
         )
     if multilinear := record.get("multilinear"):
         sentences.append(
             f"A multilinear model of {' by '.join(multilinear['factors'])} with ranks "
-            f"{' and '.join(map(str, multilinear['ranks']))} was computed by "
-            "higher-order SVD (Achenbach et al., 2018)"
+            f"{' and '.join(map(str, multilinear['ranks']))} was computed by higher-order SVD (Achenbach et al., 2018)"
             + f", after completing {multilinear['missing']:,} empty cells" * bool(multilinear["missing"])
             + "."
         )
     if tissue := record.get("tissue"):
         sentences.append(
             f"Soft tissue thickness of {record['thickness']['pairs']} paired skulls and skins was optimised as a "
-            f"sphere-mesh, and a multilinear "
-            f"model was trained on a grid of {tissue['grid'][0]} skulls by {tissue['grid'][1]} thicknesses "
-            f"(Achenbach et al., 2018) and tested "
-            f"on {tissue['held_out']} held-out pairs."
+            f"sphere-mesh, and a multilinear model was trained on a grid of {tissue['grid'][0]} skulls by "
+            f"{tissue['grid'][1]} thicknesses (Achenbach et al., 2018) and tested on {tissue['held_out']} held-out "
+            "pairs."
         )
     if jaw := record.get("jaw"):
         sentences.append(

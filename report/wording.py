@@ -59,9 +59,8 @@ def model_sentences(record: Record) -> list[str]:
         return []
     region = record["region"]
     sentences = [
-        f"Shape model: {record['model']['scans']} scans, {region['vertices']:,} of "
-        f"{region['template_vertices']:,} vertices "
-        f"({region['filled']:.1%} of positions filled from the model). {_errors(record)}"
+        f"Shape model: {record['model']['scans']} scans, {region['vertices']:,} of {region['template_vertices']:,} "
+        f"vertices ({region['filled']:.1%} of positions filled from the model). {_errors(record)}"
     ]
     sentences += [
         f"Sub-model {name}: {part['scans']} scans, {part['vertices']:,} vertices. {_errors(part)}"
@@ -75,17 +74,15 @@ def model_sentences(record: Record) -> list[str]:
     if expression := record.get("expression"):
         sentences.append(
             f"Identity and expression: {expression['subjects']} subjects, {len(expression['expressions'])} "
-            f"expressions; "
-            f"neutralizing uses the {expression['best']} model."
+            f"expressions; neutralizing uses the {expression['best']} model."
         )
     if "scans" in (skull := record.get("skull", {})):
         sentences.append(f"Skull model: {skull['scans']} skulls, {skull['vertices']:,} vertices. {_errors(skull)}")
     if tissue := record.get("tissue"):
         skulls, skins = (tissue["errors"][side]["multilinear"] for side in ("skull", "skin"))
         sentences.append(
-            f"Tissue model: {record['thickness']['pairs']} pairs. "
-            f"On {tissue['held_out']} others, a skull from its skin is {skulls:.2f} mm RMS "
-            f"from the truth, and a skin from its skull {skins:.2f} mm."
+            f"Tissue model: {record['thickness']['pairs']} pairs. On {tissue['held_out']} others, a skull from its "
+            f"skin is {skulls:.2f} mm RMS from the truth, and a skin from its skull {skins:.2f} mm."
         )
     if jaw := record.get("jaw"):
         sentences.append(
@@ -131,9 +128,8 @@ def change_sentences(record: Record, individuals: bool = True) -> list[str]:
     if moved := changes.get("model"):
         errors = changes["generalization"]
         sentences.append(
-            f"The mean moved by {moved['mean_shift']:.2g} mm, the first {moved['modes_compared']} modes overlap "
-            f"the old "
-            f"by {moved['mode_overlap']:.1%}, and generalization at {errors['k']} components went from "
+            f"The mean moved by {moved['mean_shift']:.2g} mm, the first {moved['modes_compared']} modes overlap the "
+            f"old by {moved['mode_overlap']:.1%}, and generalization at {errors['k']} components went from "
             f"{errors['before']:.3g} to {errors['after']:.3g} mm."
         )
     return sentences

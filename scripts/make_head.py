@@ -24,11 +24,9 @@ OUT = Path(__file__).resolve().parent.parent / "storage" / "assets" / "head.npz"
 TARGETS = "anny/data/mpfb2/targets"
 EYE_RADIUS = 13.0
 MILLIMETRES = 100  # MakeHuman works in decimetres
-ANCESTRIES, SEXES, STAGES = (
-    ("african", "asian", "caucasian"),
-    ("female", "male"),
-    ("baby", "child", "young", "old"),
-)
+ANCESTRIES = ("african", "asian", "caucasian")
+SEXES = ("female", "male")
+STAGES = ("baby", "child", "young", "old")
 FEATURES = r"(head|nose|chin|mouth|cheek|forehead|ears|eyes|eyebrows)/(?!r-|head-trans|head-angle|head-age)"
 EXPRESSIONS = {
     "mouth_open": ("jawOpen",),

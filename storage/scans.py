@@ -56,10 +56,8 @@ def _mesh_paths(root: Path, skip: set[Path]) -> list[Path]:
     paths, visited = [], set(skip)
     for folder, subfolders, names in os.walk(root, onerror=refuse, followlinks=True):
         real = Path(folder).resolve()
-        fresh, subfolders[:] = (
-            real not in visited,
-            sorted(name for name in subfolders if not name.startswith((".", "__MACOSX"))),
-        )
+        fresh = real not in visited
+        subfolders[:] = sorted(name for name in subfolders if not name.startswith((".", "__MACOSX")))
         visited.add(real)
         if not fresh:
             subfolders.clear()

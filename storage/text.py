@@ -50,10 +50,8 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
         text, guess = data.decode("utf-8", errors="surrogateescape"), "cp1252"
         stray = len(re.findall(_STRAY, text))
         if len(re.findall(r"[^\x00-\x7f]", text)) >= 2 * stray:  # UTF-8, but for bytes that another editor left
-            text, guess = (
-                re.sub(_STRAY, lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), text),
-                "UTF-8 with stray bytes",
-            )
+            text = re.sub(_STRAY, lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), text)
+            guess = "UTF-8 with stray bytes"
         else:
             if re.search(rb"[\x80-\xff]{3}", data):  # accents come singly; runs mean another script
                 import charset_normalizer

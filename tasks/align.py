@@ -195,20 +195,16 @@ def align(
     Expressions are superimposed on a stable (v,) region; by default, the one that they move least.
     """
     shape = len(rows), int(region.sum()), 3
-    chunks, faces, start = (
-        tensor_chunks(*shape[:2]),
-        faces_within(template.faces, region),
-        template.vertices[region],
-    )
+    chunks = tensor_chunks(*shape[:2])
+    faces = faces_within(template.faces, region)
+    start = template.vertices[region]
     out = (
         allocate(store, "aligned", "vertices", shape, chunks)
         if store
         else create_tensor(f"{scratch}/aligned", shape, chunks)
     )
-    source, observed = (
-        Selection(registered.vertices, rows, region),
-        Selection(registered.observed, rows, region),
-    )
+    source = Selection(registered.vertices, rows, region)
+    observed = Selection(registered.observed, rows, region)
     filled = np.concatenate(cluster.map("find gaps", _count_by_scan, out.blocks(0), cluster.share(observed)))
     if filled.any():
         guessed = create_tensor(f"{scratch}/guessed", shape, chunks)

@@ -58,9 +58,8 @@ def pls(
     values, groups = column[rows], np.unique(np.array(subjects)[rows], return_inverse=True)[1]
     if len(set(groups)) < _FEWEST_SCANS or not np.ptp(values) or not region.any():
         raise InputError(
-            f"It needs {_FEWEST_SCANS} subjects whose scores differ, and a modelled region; "
-            f""
-            f"{len(set(groups))} have a score."
+            f"It needs {_FEWEST_SCANS} subjects whose scores differ, and a modelled region; {len(set(groups))} have a "
+            "score."
         )
     shared = [cluster.share(part) for part in (Selection.whole(aligned.vertices).of_rows(rows), aligned.faces, region)]
     scale, shape = cluster.run("scale curvature", _curvature_scale, *shared), (len(rows), int(region.sum()))

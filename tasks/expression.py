@@ -59,10 +59,8 @@ def _train(cells: Indices, task: _Task, choices: list[tuple[float, float]]) -> l
         bases = training.bases(penalty)
         fields = task.embedding.fields(np.vstack([bases.mean, bases.identity, bases.expression]))
         offset, identity, expression = np.split(fields, [1, 1 + len(bases.identity)])
-        mean, common = (
-            task.embedding.mean + offset[0],
-            {"faces": task.faces, "vertex": task.vertex, "scaled": task.scaled},
-        )
+        mean = task.embedding.mean + offset[0]
+        common = {"faces": task.faces, "vertex": task.vertex, "scaled": task.scaled}
         parts = (
             ShapeModel(mean, identity, bases.identity_variance, **common),
             ShapeModel(0 * mean, expression, bases.expression_variance, **common),

@@ -151,10 +151,8 @@ def screen(
     usable = [record for record in records if record.status != "failed"]
     notes = [] if stack else _convert_units(usable, eye_span)
     count, vertex_count, landmark_count = len(usable), len(template.vertices), len(template.landmarks.points)
-    chunks, sampled = (
-        tensor_chunks(count, vertex_count),
-        farthest_points(template.vertices, _SAMPLED_VERTICES),
-    )
+    chunks = tensor_chunks(count, vertex_count)
+    sampled = farthest_points(template.vertices, _SAMPLED_VERTICES)
     labels = {"scan": [record.scan for record in usable], "landmark": template.landmarks.labels}
     write_group(
         job.store,

@@ -117,10 +117,8 @@ def fill_maps(cluster: Cluster, names: list[str], keys: list[str], study: str, s
     files.remove(guesses.location)
 
     write_group(store, "texture_maps", {"scan": names})
-    maps, seen = (
-        allocate(store, "texture_maps", "maps", shape, chunks),
-        allocate(store, "texture_maps", "seen", shape[:3], (chunks[0], *shape[1:3])),
-    )
+    maps = allocate(store, "texture_maps", "maps", shape, chunks)
+    seen = allocate(store, "texture_maps", "seen", shape[:3], (chunks[0], *shape[1:3]))
     cluster.map("fill textures", _write_maps, blocks, study, predicted, maps, seen)
     files.remove(predicted.location)
     return maps

@@ -114,10 +114,8 @@ def thickness(
             f"{scratch}/{name}_model",
         )
 
-    (skull, skull_modes, skull_variance), (skin, skin_modes, _) = (
-        training(skulls, skull_components, "skulls"),
-        training(skins, _HEAD_MODES, "skins"),
-    )
+    skull, skull_modes, skull_variance = training(skulls, skull_components, "skulls")
+    skin, skin_modes, _ = training(skins, _HEAD_MODES, "skins")
     pose, faces = fit_similarity(skin, head, scale=False), faces_within(skulls.aligned.faces, outer)
     count = len(thick_modes)
     write_group(

@@ -60,9 +60,8 @@ def multilinear(run: Run, cohort: Cohort, embedding: Embedding) -> None:
         missing = int((grid.cells == MISSING).sum())
         if len(grid.rows) < 3 or len(grid.columns) < 2 or missing > min(0.6 * grid.cells.size, hosvd.MOST_MISSING):
             raise InputError(
-                f"Its grid is {len(grid.rows)} by {len(grid.columns)} with {missing} empty cells. "
-                f"It needs at least 3 by 2, "
-                f"with at most 60% and at most {hosvd.MOST_MISSING:,} of them empty."
+                f"Its grid is {len(grid.rows)} by {len(grid.columns)} with {missing} empty cells. It needs at least 3 "
+                f"by 2, with at most 60% and at most {hosvd.MOST_MISSING:,} of them empty."
             )
         attributes = {"scale": run.recipe.alignment.scale}
         run.draft.record["multilinear"] = hosvd.multilinear(

@@ -70,20 +70,16 @@ def register(run: Run, job: Job) -> None:
         run.records = registering.register_scans(cluster, inputs.scans, job)
         if job.registration.second_pass and not job.registered:
             if second := registering.with_cohort_prior(cluster, run.records, job, run.draft.scratch, vertex_count):
-                earlier, run.records = (
-                    earlier + run.records,
-                    registering.register_scans(cluster, inputs.scans, second, "second pass"),
-                )
+                earlier = earlier + run.records
+                run.records = registering.register_scans(cluster, inputs.scans, second, "second pass")
             else:
                 run.draft.record["notes"].append("there were too few scans for a second pass")
         run.records = sorted(run.records + unsegmented, key=lambda record: record.scan)
         run.draft.record["results"] += sorted({record.picture for record in earlier + run.records if record.picture})
     if len(inputs.names) * vertex_count > _LARGE_TENSOR:
         registering.release_sandboxes(cluster)
-    failed, reused = (
-        sum(record.status == "failed" for record in run.records),
-        sum(record.reused for record in run.records),
-    )
+    failed = sum(record.status == "failed" for record in run.records)
+    reused = sum(record.reused for record in run.records)
     announce(
         run,
         f"{len(run.records)} scans: {len(run.records) - failed - reused} new, {reused} reused, {failed} failed",

@@ -67,10 +67,8 @@ def align(run: Run, registered: Registered) -> tuple[Cohort, Cohort]:
     recipe, draft, template, rows = run.recipe, run.draft, run.inputs.template, registered.accepted
     names = [registered.records[row].scan for row in rows]
     columns = run.inputs.metadata.of(names)
-    expressions, stable = (
-        _expressions(run, names, columns),
-        template.region(recipe.expression.stable) if recipe.expression.stable else None,
-    )
+    expressions = _expressions(run, names, columns)
+    stable = template.region(recipe.expression.stable) if recipe.expression.stable else None
     region = aligning.choose_region(run.cluster, registered, rows, template, recipe.model)
     aligned = aligning.align(
         run.cluster,

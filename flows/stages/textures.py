@@ -24,11 +24,9 @@ def _model(run: Run, maps: Tensor, mapped: list[str], cohort: Cohort, prefix: st
     draft, settings, rows = run.draft, run.recipe.texture, np.flatnonzero(np.isin(mapped, cohort.names))
     if len(rows) < FEWEST_SCANS:
         raise InputError(f"It has {len(rows)} textured scans, and a model needs {FEWEST_SCANS}.")
-    data, names, covered = (
-        Texels.of(maps, rows),
-        [mapped[row] for row in rows],
-        layout_of(draft.store, settings.resolution).within(cohort.aligned.region),
-    )
+    data = Texels.of(maps, rows)
+    names = [mapped[row] for row in rows]
+    covered = layout_of(draft.store, settings.resolution).within(cohort.aligned.region)
     group = f"{prefix}texture"
     model = texturing.texture_model(
         run.cluster, data, names, covered, settings.components, draft.store, group, f"{draft.scratch}/{group}"

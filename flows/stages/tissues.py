@@ -32,11 +32,9 @@ _FEWEST_PAIRS, _HELD_OUT_EVERY, _MOST_HELD_OUT = 6, 6, 10
 def segment(run: Run) -> None:
     """Turn each CT volume into a skin, which is then a scan like any other, and a skull."""
     inputs, side = run.inputs, run.recipe.segment.surface
-    volumes, scans, skulls = (
-        [scan for scan in inputs.scans if scan.is_volume],
-        {scan.name: scan for scan in inputs.scans},
-        list(inputs.skulls),
-    )
+    volumes = [scan for scan in inputs.scans if scan.is_volume]
+    scans = {scan.name: scan for scan in inputs.scans}
+    skulls = list(inputs.skulls)
     results = run.cluster.map(
         "segment", segment_one, volumes, run.draft.study.location, run.recipe.cluster.scan_timeout
     )

@@ -33,10 +33,8 @@ def assess(
     build = build_of(study)
     reference = Reference(build, model)
     shape_model, scores = reference.shape_model, reference.training("scores")
-    norm, areas = (
-        Norm(shape_model, scores, reference.training("distance")),
-        vertex_areas(shape_model.mean, shape_model.faces),
-    )
+    norm = Norm(shape_model, scores, reference.training("distance"))
+    areas = vertex_areas(shape_model.mean, shape_model.faces)
     result: dict[str, Any] = {
         "build": build.id,
         "model": model,

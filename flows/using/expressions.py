@@ -122,9 +122,8 @@ def volume(
     if len(known.vertices) != len(first.vertices):
         if study or template or regions or isinstance(align, str):
             raise InputError(
-                f"The meshes have {len(first.vertices):,} vertices and the template has {len(known.vertices):,}, "
-                f"so its regions do not "
-                "apply. Pass the --study or --template that they were registered to."
+                f"The meshes have {len(first.vertices):,} vertices and the template has {len(known.vertices):,}, so "
+                "its regions do not apply. Pass the --study or --template that they were registered to."
             )
         known = Template(first.vertices, first.faces)
     shapes = [first.vertices, second.vertices]

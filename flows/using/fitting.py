@@ -119,10 +119,8 @@ def predict(
             f"{build.location}: the build has no clinical score model. Add [pls.COLUMN] to the recipe, and build again."
         )
     reference = Reference(build)
-    model, shape = (
-        reference.shape_model,
-        reference.modelled(reference.subject(scan_file(Path(scan), path_or_none(landmarks)), registered)),
-    )
+    model = reference.shape_model
+    shape = reference.modelled(reference.subject(scan_file(Path(scan), path_or_none(landmarks)), registered))
     results = {}
     for name, figures in build.record["pls"].items():
         group = build.open(f"pls/{name}")

@@ -28,10 +28,8 @@ def import_model(file: Location, out: Location, *, landmarks: Location | None = 
         raise InputError(f"The unit must be a positive number of millimetres, not {unit}.")
     model = read_statismo(Path(file))
     marks = template_landmarks(path_or_none(landmarks), model.mean, model.faces)
-    template, variance = (
-        Template(model.mean * unit, model.faces, Landmarks(marks.points * unit, marks.names)),
-        model.variance * unit**2,
-    )
+    template = Template(model.mean * unit, model.faces, Landmarks(marks.points * unit, marks.names))
+    variance = model.variance * unit**2
     with new_draft(Study(out)) as draft:
         values = {"mean": template.vertices, "components": model.components, "variance": variance, "spectrum": variance}
         values |= {"weights": np.ones(len(model.mean)), "faces": model.faces, "vertex": model.vertex}

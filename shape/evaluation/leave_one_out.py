@@ -113,16 +113,12 @@ def residuals(scores: DeviceArray, values: Array, subject_count: int, counts: Se
     near, nodes, interpolation = _far_field(poles, max(counts))
     if len(nodes):
         interpolation = beside(scores, interpolation)
-        weights, poles = (
-            xp.concat([weights[:, :near], weights[:, near:] @ interpolation], axis=1),
-            np.r_[poles[:near], nodes],
-        )
+        weights = xp.concat([weights[:, :near], weights[:, near:] @ interpolation], axis=1)
+        poles = np.r_[poles[:near], nodes]
     total = scores.shape[0]
     step = max(32, _CACHED_VALUES // len(poles)) if isinstance(scores, np.ndarray) else total
-    batches, roots = (
-        [slice(start, min(start + step, total)) for start in range(0, total, step)],
-        min(len(values), subject_count - 2),
-    )
+    batches = [slice(start, min(start + step, total)) for start in range(0, total, step)]
+    roots = min(len(values), subject_count - 2)
     remaining = xp.concat(
         [_remaining(weights[batch, :], poles, last[batch], roots, counts) for batch in batches], axis=1
     )

@@ -38,11 +38,9 @@ def _rasterise(screen: Points, faces: Faces, size: int) -> tuple[Indices, Array,
                 height = (1 - s - t) * screen[a, 2] + s * screen[b, 2] + t * screen[c, 2]
                 if height > depth[row, column]:
                     depth[row, column], seen[row, column] = height, face
-                    weights[row, column, 0], weights[row, column, 1], weights[row, column, 2] = (
-                        1 - s - t,
-                        s,
-                        t,
-                    )
+                    weights[row, column, 0] = 1 - s - t
+                    weights[row, column, 1] = s
+                    weights[row, column, 2] = t
     return seen, weights, depth
 
 

@@ -40,10 +40,8 @@ def _rough_poses(scan: Points, template: KDTree) -> list[Similarity]:
         weights = _near(distances)[..., None]
         weights /= weights.sum(1, keepdims=True)
         found = template.data[nearest]
-        centred, centre = (
-            moved - (weights * moved).sum(1, keepdims=True),
-            (weights * found).sum(1, keepdims=True),
-        )
+        centred = moved - (weights * moved).sum(1, keepdims=True)
+        centre = (weights * found).sum(1, keepdims=True)
         turn = nearest_rotation((weights * (found - centre)).transpose(0, 2, 1) @ centred)
         moved = centred @ turn.transpose(0, 2, 1) + centre
     return [fit_similarity(scan, moved[start]) for start in np.argsort(distances.mean(1))[:_FINALISTS]]

@@ -20,10 +20,8 @@ class Painter:
     def __init__(self, template: Template, resolution: int = 512) -> None:
         assert template.corner_uv is not None
         self.layout = Layout.of(template.faces, template.corner_uv, resolution)
-        points, marks = (
-            self.layout.location.on(template.vertices),
-            dict(zip(template.landmarks.labels, template.landmarks.points, strict=True)),
-        )
+        points = self.layout.location.on(template.vertices)
+        marks = dict(zip(template.landmarks.labels, template.landmarks.points, strict=True))
         side, y, z = np.abs(points[:, 0]), points[:, 1], points[:, 2]
 
         def soft(inside: Array, width: float) -> Array:

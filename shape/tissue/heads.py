@@ -76,10 +76,8 @@ class TissueModels:
 
     def head_over(self, skull: Points, thickness: Array, spheres_only: bool = False) -> tuple[Points, float]:
         """The head (h, 3) that fits a skull and a thickness, and its RMS distance from their sphere-mesh."""
-        spheres, model = (
-            SphereMesh(skull[self.outer], self.outer_faces, spheres_only),
-            linear(self.head, self.head_modes),
-        )
+        spheres = SphereMesh(skull[self.outer], self.outer_faces, spheres_only)
+        model = linear(self.head, self.head_modes)
         parameters, target = fit(
             model, self._prepared.sampling, Envelope(spheres, thickness, self.supported), _STEPS, scale=False
         )

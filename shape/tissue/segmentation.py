@@ -65,10 +65,8 @@ def _cranial_cavity(volume: Volume, bone: Mask) -> tuple[Mask, Array]:
     from skimage.segmentation import watershed
 
     strides = np.maximum(1, np.rint(_COARSE / volume.spacing)).astype(int)
-    spacing, coarse = (
-        volume.spacing * strides,
-        ndimage.maximum_filter(bone, strides)[tuple(slice(None, None, one) for one in strides)],
-    )
+    spacing = volume.spacing * strides
+    coarse = ndimage.maximum_filter(bone, strides)[tuple(slice(None, None, one) for one in strides)]
     margin = int(_FORAMEN / spacing[1:].min()) + 2
     room = np.asarray(
         ndimage.distance_transform_edt(

@@ -82,11 +82,9 @@ def shape_units(template: Template) -> Indices:
 
 def contours(frame: FaceFrame, face: Mesh) -> SurfacePoints:
     """Three closed rings of CONTOUR_POINTS on the template's face: around either eye, and on the lips."""
-    angles, (_, up, forwards), rings = (
-        np.linspace(0, 2 * np.pi, CONTOUR_POINTS, endpoint=False)[:, None],
-        frame.axes,
-        [],
-    )
+    angles = np.linspace(0, 2 * np.pi, CONTOUR_POINTS, endpoint=False)[:, None]
+    _, up, forwards = frame.axes
+    rings = []
     for (right, left), height, bulge in zip(
         frame.corners.reshape(3, 2, 3), (0.2, 0.2, 0.12), (0.2, 0.2, 0.3), strict=True
     ):

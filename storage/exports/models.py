@@ -14,10 +14,8 @@ from ..models import Model
 def write_arrays(path: Path, model: Model) -> None:
     """Write .npz. A shape is mean + (coefficients * sqrt(variance)) @ components."""
     if isinstance(model, ShapeModel):
-        outline, arrays = (
-            model,
-            {"components": model.components, "variance": model.variance, "weighting": model.weighting},
-        )
+        outline = model
+        arrays = {"components": model.components, "variance": model.variance, "weighting": model.weighting}
         arrays |= {} if model.weights is None else {"weights": model.weights}
     elif isinstance(model, JointModel):
         outline, arrays = model.identity, {}

@@ -83,10 +83,8 @@ def test_a_tls_cluster_builds_and_refuses_a_client_without_a_certificate(blobs, 
     (tmp_path / "r.toml").write_text("[cluster]\nworker_timeout = 5\n")
     with dask_cluster(tmp_path, [((), {})], "tls", trust | identity) as address:
         command = flags(**blobs, scheduler=address, recipe=tmp_path / "r.toml")
-        stranger, member = (
-            headform(*command, env=os.environ | trust),
-            headform(*command, env=os.environ | trust | identity),
-        )
+        stranger = headform(*command, env=os.environ | trust)
+        member = headform(*command, env=os.environ | trust | identity)
     assert stranger.returncode == 1 and "no Dask scheduler accepted" in stranger.stderr
     assert member.returncode == 0, member.stderr
 

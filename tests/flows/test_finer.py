@@ -91,10 +91,8 @@ def test_refinement_finds_a_bump_gives_it_to_identity_and_is_smooth_over_a_hole_
     smiling, normals = simulator.moved(patient, np.zeros(3), 1)[1], vertex_normals(patient.skin, HEAD.faces)
     brow, cheek = (patient.skin[HEAD.regions[name]].mean(0) for name in ("forehead", "cheek_l"))
     bump = 3 * np.exp(-((lengths(patient.skin - brow) / 15) ** 2))[:, None] * normals
-    kept, noise = (
-        lengths(patient.skin - cheek) > 14,
-        np.random.default_rng(0).normal(0, 0.3, (len(normals), 1)) * normals,
-    )
+    kept = lengths(patient.skin - cheek) > 14
+    noise = np.random.default_rng(0).normal(0, 0.3, (len(normals), 1)) * normals
     meshes = flows.tspline(made, saved(tmp_path, (smiling + bump + noise)[kept], faces_within(HEAD.faces, kept)))
     face = made.open("tspline")["vertex"].values
     smile, neutral = (Surface(one + bump, HEAD.faces) for one in (smiling, patient.skin))

@@ -14,10 +14,8 @@ def fresh(made):
 
 
 def test_only_what_changed_is_done_again(build, heads, tmp_path):
-    scans, out = (
-        shutil.copytree(heads, tmp_path / "scans", ignore=shutil.ignore_patterns("s0004*", "s0005*")),
-        tmp_path / "study",
-    )
+    scans = shutil.copytree(heads, tmp_path / "scans", ignore=shutil.ignore_patterns("s0004*", "s0005*"))
+    out = tmp_path / "study"
     first = build(scans, out)
     for path in scans.iterdir():
         path.touch()

@@ -21,10 +21,8 @@ seeds = st.integers(0, 2**32 - 1)
 @given(seeds, st.floats(1e-3, 1e3))
 def test_a_similarity_is_recovered_from_its_effect(seed, scale):
     random = np.random.default_rng(seed)
-    points, pose = (
-        random.normal(size=(7, 3)),
-        Similarity(Rotation.random(rng=random).as_matrix(), random.normal(size=3), scale),
-    )
+    points = random.normal(size=(7, 3))
+    pose = Similarity(Rotation.random(rng=random).as_matrix(), random.normal(size=3), scale)
     found = fit_similarity(points, pose(points))
     assert found.scale == pytest.approx(scale)
     np.testing.assert_allclose(found.inverse().after(pose)(points), points, atol=1e-8)

@@ -118,10 +118,8 @@ def test_the_low_rank_basis_reproduces_the_kernel():
 
 
 def test_the_bspline_kernel_matches_scipy():
-    points, spline = (
-        np.random.default_rng(0).normal(size=(6, 3)),
-        BSpline.basis_element(np.arange(-2, 3), extrapolate=False),
-    )
+    points = np.random.default_rng(0).normal(size=(6, 3))
+    spline = BSpline.basis_element(np.arange(-2, 3), extrapolate=False)
     values = np.nan_to_num(spline(points[..., None] - np.arange(-9, 10)))
     expected = np.einsum("iak,jak->ija", values, values).prod(2)
     np.testing.assert_allclose(bspline_kernel(points, points, 2 / np.sqrt(3)) * 0.48**3, expected, atol=1e-6)
@@ -143,10 +141,8 @@ def test_jacobians_match_finite_differences():
     process = GaussianProcess(
         vertices, random.normal(size=(count, 4)).astype("f4"), random.normal(size=(2, count, 3)).astype("f4")
     )
-    mixtures, directions = (
-        sparse.random_array((9, count), density=0.1, rng=random, format="csr"),
-        random.normal(size=(9, 3)),
-    )
+    mixtures = sparse.random_array((9, count), density=0.1, rng=random, format="csr")
+    directions = random.normal(size=(9, 3))
     for model in (process, DeformationGraph(vertices, vertices[:8], 50.0)):
         step = random.normal(size=model.parameter_count)
         moved = mixtures @ (model.instance(step) - vertices)

@@ -26,11 +26,9 @@ def write_elsewhere(folder, kind, mesh=MESH):
         from vtkmodules import vtkCommonCore, vtkCommonDataModel, vtkIOLegacy, vtkIOXML
         from vtkmodules.util.numpy_support import numpy_to_vtk
 
-        data, points, cells = (
-            vtkCommonDataModel.vtkPolyData(),
-            vtkCommonCore.vtkPoints(),
-            vtkCommonDataModel.vtkCellArray(),
-        )
+        data = vtkCommonDataModel.vtkPolyData()
+        points = vtkCommonCore.vtkPoints()
+        cells = vtkCommonDataModel.vtkCellArray()
         points.SetData(numpy_to_vtk(mesh.vertices, deep=True))
         for face in mesh.faces.tolist():
             cells.InsertNextCell(3, face)
