@@ -1,4 +1,4 @@
-"""Run benchmarks and print one table: python -m benchmarks [NAME ...]"""
+"""Run benchmarks and print their table. With no name: the races against peers, which take about an hour."""
 
 import argparse
 import importlib
@@ -7,36 +7,32 @@ from pathlib import Path
 
 from .harness import SHARED
 
-# Whether each needs the shared data, and whether it is too long to run unasked.
-BENCHMARKS = {
-    "registration": (True, False),
-    "methods": (True, False),
-    "unattended": (True, False),
-    "models": (False, False),
-    "expression": (True, False),
-    "using": (True, False),
-    "texture": (True, False),
-    "tissue": (True, True),
-    "finer": (True, True),
-    "memory": (False, True),
-    "scale": (False, True),
-}
+RACES = ("registration", "pca", "gram", "hosvd", "workers", "paper")
+OTHERS = ("methods", "unattended", "expression", "using", "texture", "tissue", "finer", "memory", "scale")
+_NEED_NO_DATA = (*RACES, "memory", "scale")
+
+
+def _line(cells: tuple[str, ...]) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
-    names = parser.parse_args().names or [name for name, (_, long) in BENCHMARKS.items() if not long]
-    if unknown := set(names) - set(BENCHMARKS):
-        parser.error(f"there is no benchmark {min(unknown)!r}")
-    print("| Work | Measured | Beside | Target |\n|---|---|---|---|")
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(RACES + OTHERS))
+    names, header = parser.parse_args().names or RACES, None
     for name in names:
-        if BENCHMARKS[name][0] and not SHARED.is_dir():
-            print(f"| {name} | skipped: the reference data is not at {SHARED} | | |")
-            continue
+        if name not in RACES + OTHERS:
+            parser.error(f"there is no benchmark {name!r}")
+        if name not in _NEED_NO_DATA and not SHARED.is_dir():
+            parser.error(f"{name} needs the reference data, which is not at {SHARED}. Set HEADFORM_SHARED.")
+    for name in names:
         with tempfile.TemporaryDirectory() as folder:
             for row in importlib.import_module(f"benchmarks.{name}").run(Path(folder)):
-                print(row, flush=True)
+                if header != row.HEADER:
+                    print("\n" * bool(header), end="")
+                    _line(header := row.HEADER)
+                    _line(("---",) * len(header))
+                _line(row.cells())
 
 
 if __name__ == "__main__":

@@ -1,28 +1,36 @@
 """What the benchmarks share."""
 
+import multiprocessing
 import os
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import psutil
-from headform.tasks.cluster import Cluster, connect
-from headform.tasks.launching import scheduler_for
-from headform.tasks.settings import ClusterSettings
+
+if TYPE_CHECKING:
+    from headform.tasks.cluster import Cluster
 
 SHARED = Path(os.environ.get("HEADFORM_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 
 
+def _verdict(target: str, met: bool | None) -> str:
+    return target + ("" if met is None else ": met" if met else ": **missed**")
+
+
 @dataclass
 class Row:
-    """One line of the table. met is None where there is no target."""
+    """One figure. met is None where there is no target."""
+
+    HEADER: ClassVar = "Work", "Measured", "Beside", "Target"
 
     work: str
     measured: str
@@ -30,9 +38,49 @@ class Row:
     target: str = ""
     met: bool | None = None
 
-    def __str__(self) -> str:
-        verdict = "" if self.met is None else ": met" if self.met else ": **missed**"
-        return f"| {self.work} | {self.measured} | {self.beside} | {self.target}{verdict} |"
+    def cells(self) -> tuple[str, ...]:
+        return self.work, self.measured, self.beside, _verdict(self.target, self.met)
+
+
+@dataclass
+class Cost:
+    """Seconds, and the peak gigabytes of all the processes that took part."""
+
+    seconds: float
+    gigabytes: float
+
+
+@dataclass
+class Race:
+    """One line of the speed table: our cost and a peer's, on as many threads."""
+
+    HEADER: ClassVar = "Work", "Peer", "Seconds, ours / peer's", "Ratio", "Target", "Accuracy", "Peak GB, ours / peer's"
+
+    work: str
+    peer: str
+    ours: Cost
+    theirs: Cost
+    least: float
+    accuracy: str
+    accurate: bool
+    style: str = "{:.1f}x"
+
+    def cells(self) -> tuple[str, ...]:
+        ratio = self.theirs.seconds / self.ours.seconds
+        seconds = (f"{cost.seconds:.3g}" if cost.seconds < 100 else f"{cost.seconds:,.0f}" for cost in self._costs)
+        return (
+            self.work,
+            self.peer,
+            " / ".join(seconds),
+            self.style.format(ratio),
+            _verdict(self.style.format(self.least), ratio >= self.least and self.accurate),
+            self.accuracy,
+            " / ".join(f"{cost.gigabytes:.1f}" for cost in self._costs),
+        )
+
+    @property
+    def _costs(self) -> tuple[Cost, Cost]:
+        return self.ours, self.theirs
 
 
 def timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[Any, float]:
@@ -42,6 +90,26 @@ def timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tup
     return result, time.perf_counter() - started
 
 
+def typical(function: Callable[[int], Any], repeats: int = 5) -> tuple[Any, float]:
+    """The result and the median seconds of function(number), after one call that does not count."""
+    runs = [timed(function, number) for number in range(repeats + 1)]
+    return runs[-1][0], float(np.median([seconds for _, seconds in runs[1:]]))
+
+
+def apart(function: Callable[..., tuple[Any, float]], *arguments: Any) -> tuple[Any, Cost]:
+    """Run a function that returns a result and seconds in a fresh process, so that its memory is its own."""
+    with MemoryLog() as memory, ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        result, seconds = pool.submit(function, *arguments).result()
+    return result, Cost(seconds, memory.peak())
+
+
+def build_command(folder: Path, *flags: Any) -> tuple[float, "MemoryLog"]:
+    """Run `headform build` in a folder as a user would, servers and all. Returns its seconds and its memory."""
+    command = [Path(sys.executable).with_name("headform"), "build", *map(str, flags), "--quiet"]
+    with MemoryLog() as memory:
+        return timed(subprocess.run, command, cwd=folder, check=True, stdout=subprocess.DEVNULL)[1], memory
+
+
 def make_cohort(folder: Path, *flags: Any) -> Path:
     """Simulated heads with known correspondence, from the reference tool."""
     subprocess.run([sys.executable, SHARED / "tools" / "make_cohort.py", folder, *map(str, flags)], check=True)
@@ -49,8 +117,12 @@ def make_cohort(folder: Path, *flags: Any) -> Path:
 
 
 @contextmanager
-def local_cluster(workers: int = 2, memory_limit: str | None = None) -> Iterator[Cluster]:
-    """The cluster that a build would start."""
+def local_cluster(workers: int = 2, memory_limit: str | None = None) -> Iterator["Cluster"]:
+    """The cluster that a build would start. Its libraries load here, so that they do not count against a peer."""
+    from headform.tasks.cluster import connect
+    from headform.tasks.launching import scheduler_for
+    from headform.tasks.settings import ClusterSettings
+
     settings = ClusterSettings(workers=workers, memory_limit=memory_limit)
     with scheduler_for(settings) as address, connect(address(), settings) as cluster:
         yield cluster
@@ -68,11 +140,16 @@ class MemoryLog:
         return self
 
     def _sample(self) -> None:
+        children: list[psutil.Process] = []
         while not self._done.wait(0.1):
-            with suppress(psutil.Error):
-                used = [child.memory_info().rss for child in psutil.Process().children(recursive=True)]
-                self.samples.append((time.time(), sum(used)))
-                self.largest = max(self.largest, max(used, default=0) / 1e9)
+            used = []
+            if len(self.samples) % 10 == 0:  # listing them costs far more than asking them
+                children = psutil.Process().children(recursive=True)
+            for child in children:
+                with suppress(psutil.Error):
+                    used.append(child.memory_info().rss)
+            self.samples.append((time.time(), sum(used)))
+            self.largest = max(self.largest, max(used, default=0) / 1e9)
 
     def __exit__(self, *_: object) -> None:
         self._done.set()

@@ -15,8 +15,8 @@ from headform.tasks.evaluate import evaluate
 from headform.tasks.multilinear import GridTensor, decompose
 from headform.tasks.texture import fill_maps, texture_model
 
-from .expression import RANKS, grid_rows
 from .harness import MemoryLog, Row, local_cluster, smooth_shapes, timed
+from .hosvd import RANKS, grid_rows
 from .scale import build_from_array, write_array, write_template
 
 

@@ -1,8 +1,6 @@
 """Time and peak memory of each stage, for whole builds of a registered tensor. Needs 21 GB of disk."""
 
 import shutil
-import subprocess
-import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -13,7 +11,7 @@ from headform.shape.geometry.rendering import spread_views
 from headform.shape.simulation import random_pose
 from headform.storage import Study, write_mesh
 
-from .harness import MemoryLog, Row, smooth_shapes, timed
+from .harness import Row, build_command, smooth_shapes
 
 # Scans, vertices and workers. The last shows that memory does not follow the vertex count.
 CASES = (
@@ -41,22 +39,9 @@ def write_array(folder: Path, shape: tuple[int, ...], blocks: Iterable[np.ndarra
 def build_from_array(folder: Path, title: str, *flags: str) -> Row:
     """Run the command on scans.npy, and give each stage's seconds and the peak gigabytes of all its processes."""
     shutil.rmtree(folder / "study", ignore_errors=True)
-    command = [
-        Path(sys.executable).with_name("headform"),
-        "build",
-        "scans.npy",
-        "--registered",
-        "--template",
-        "template.ply",
-    ]
-    with MemoryLog() as memory:
-        _, seconds = timed(
-            subprocess.run,
-            [*command, "--out", "study", "--quiet", *flags],
-            cwd=folder,
-            check=True,
-            stdout=subprocess.DEVNULL,
-        )
+    seconds, memory = build_command(
+        folder, "scans.npy", "--registered", "--template", "template.ply", "--out", "study", *flags
+    )
     stages = Study(folder / "study").build().record["stages"]
     each = "; ".join(
         f"{name} {stage['seconds']:.0f} s {memory.peak(stage['started'], stage['seconds']):.1f} GB"

@@ -13,9 +13,9 @@ from headform.storage.scans import ScanFile, find_scans
 from headform.tasks.scan_work import Workbench
 from threadpoolctl import threadpool_limits
 
+from .cohorts import face_error
 from .harness import SHARED, timed
 
-FACE_VERTICES = 6706  # of the reference tool's template
 MICE = SHARED / "data" / "mouse_skulls"
 
 
@@ -38,7 +38,7 @@ def score(cohort: Path, fitted: list[np.ndarray], faces: np.ndarray) -> tuple[fl
     near = [
         igl.point_mesh_squared_distance(shape, true, faces)[0] < 4 for shape, true in zip(fitted, truth, strict=True)
     ]
-    return float(np.linalg.norm(fitted - truth, axis=2)[:, :FACE_VERTICES].mean()), float(np.mean(near))
+    return face_error(cohort, np.array(fitted)), float(np.mean(near))
 
 
 def mouse_error(folder: Path, **settings: object) -> float:

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from ..shape.errors import HeadformError
+from ..storage.hashes import HashMemory
 from ..storage.study import Build, Draft, Study, new_draft
 from ..storage.versions import versions
 from ..tasks.launching import scheduler_for
@@ -34,6 +35,7 @@ class Run:
     ) -> None:
         self.recipe, self.inputs, self.draft, self.scheduler = recipe, inputs, draft, scheduler
         self.display, self.resources = display, resources
+        self.hashes = HashMemory(draft.study.location)
         self.records: list[ScanRecord] = []
         self.skull_records: list[ScanRecord] = []
         self.last_stage: Any = None

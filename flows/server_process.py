@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 from ..tasks.children import attach
+from . import server_database
 
 
 def _host() -> None:
@@ -29,10 +30,16 @@ def _host() -> None:
             "PREFECT_HOME": home or temporary,
             "PREFECT_API_URL": url,
             "PREFECT_UI_API_URL": "/api",
+            "PREFECT_UI_STATIC_DIRECTORY": f"{temporary}/ui",
         }
-        os.environ["PREFECT_UI_STATIC_DIRECTORY"] = f"{temporary}/ui"
+        database = Path(temporary, "prefect.db")
+        restored = not home and server_database.restore(database)
         if not home:
-            os.environ["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = f"sqlite+aiosqlite:///{temporary}/prefect.db"
+            os.environ |= {
+                "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{database}",
+                "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": str(not restored),
+                "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+            }
 
         import uvicorn
         from prefect.server.api.server import create_app
@@ -42,6 +49,8 @@ def _host() -> None:
         def announce() -> None:
             while not server.started:
                 time.sleep(0.05)
+            if not (home or restored):
+                server_database.keep(database)
             connection.send(url)
 
         threading.Thread(target=announce, daemon=True).start()

@@ -27,14 +27,27 @@ def tensor_chunks(scan_count: int, vertex_count: int) -> tuple[int, int, int]:
 
     A row of chunks and a column of chunks each fit a worker with room to spare, whatever the vertex count.
     """
-    scans = np.clip(_SCAN_BLOCK_BYTES // (12 * vertex_count), 1, max(8, min(256, -(-scan_count // 4))))
+
+    def even(count: int, most: float) -> int:
+        """A step of at most that, in a number of parts that a few workers can share evenly."""
+        parts = -(-count // max(1, int(most)))
+        return -(-count // (parts + parts % 2 * (parts > 1)))
+
+    scans = min(_SCAN_BLOCK_BYTES // (12 * vertex_count), max(8, min(256, -(-scan_count // 4))))
     vertices = np.clip(_VERTEX_BLOCK_BYTES // (12 * min(scan_count, 2500)), 256, 8192)
-    return int(min(scans, scan_count)), -(-vertex_count // -(-vertex_count // int(vertices))), 3
+    return even(scan_count, scans), even(vertex_count, vertices), 3
 
 
 def spans(count: int, step: int) -> list[slice]:
     """Consecutive slices of at most step that cover range(count)."""
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+def as_run(rows: slice | Indices) -> slice | Indices:
+    """Consecutive rows as a slice, which reads far faster."""
+    if isinstance(rows, slice) or not len(rows) or (np.diff(rows) != 1).any():
+        return rows
+    return slice(int(rows[0]), int(rows[-1]) + 1)
 
 
 @lru_cache(maxsize=32)
@@ -64,7 +77,7 @@ class Tensor:
     def read(self, *selection: slice | Indices) -> Array:
         """Part of the array. A corrupt chunk is an error, as is a missing one, which reads as NaN or a uint8 zero."""
         with reading(self.location):
-            block = _open(self.location, "r").oindex[selection or ...]
+            block = _open(self.location, "r").oindex[tuple(map(as_run, selection)) or ...]
         if block.size and (
             np.isnan(block.min()) if block.dtype.kind == "f" else block.dtype == np.uint8 and not block.min()
         ):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..shape.types import Array, Indices
-from .arrays import Tensor
+from .arrays import Tensor, as_run
 
 _SCAN_BLOCK_BYTES, _BAND_VALUES = 64e6, 16e6
 
@@ -39,8 +39,7 @@ class Texels(Tensor):
         chosen, width = self.rows[rows], self.images.shape[2]
         start, stop, _ = block.indices(self.shape[1])
         band = slice(start // width, -(-stop // width))
-        images = slice(chosen[0], chosen[-1] + 1) if (np.diff(chosen) == 1).all() else chosen
-        return images, band, slice(start - band.start * width, stop - band.start * width)
+        return as_run(chosen), band, slice(start - band.start * width, stop - band.start * width)
 
     def read(self, *selection: slice | Indices) -> Array:
         rows, block = (*selection, slice(None), slice(None))[:2]

@@ -59,8 +59,8 @@ def _count_by_scan(span: slice, observed: Selection) -> Array:
 def _sum_superimposed(
     span: slice, source: Selection, reference: Points, settings: AlignmentSettings
 ) -> tuple[Points, float]:
-    moved, sizes = superimpose(source.read(span), reference, settings)
-    return moved.sum(0), float(sizes.sum())
+    moved, sizes = superimpose(source.read(span), reference, settings, summed=True)
+    return moved[0], float(sizes.sum())
 
 
 def _procrustes_mean(cluster: Cluster, source: Selection, start: Points, settings: AlignmentSettings) -> Points:
@@ -137,8 +137,7 @@ def _filler(components: Tensor, mean: Points, faces: Faces, values: Array, scan_
 def _fill(item: tuple[slice, Array], shapes: Tensor, observed: Selection, filler: GapFiller) -> None:
     """Only gaps change, and they depend on the rest alone, so a repeated task writes the same."""
     span, scores = item
-    filled = [filler.fill(*scan) for scan in zip(shapes.read(span), observed.read(span), scores, strict=True)]
-    shapes.write(np.array(filled, np.float32), span)
+    shapes.write(filler.fill(shapes.read(span), observed.read(span), scores), span)
 
 
 def _fill_gaps(cluster: Cluster, shapes: Tensor, observed: Selection, faces: Faces, scratch: str) -> None:

@@ -4,6 +4,7 @@ A child is a fresh interpreter that runs one module, so a user's script needs no
 the read end of a pipe that only the parent can write to, and ends when that pipe closes.
 """
 
+import gc
 import os
 import signal
 import subprocess
@@ -90,6 +91,7 @@ def attach(on_dismissal: Callable[[], object]) -> Connection:
         os.read(0, 1)
         on_dismissal()
 
+    gc.set_threshold(50_000)  # at the default, collections take a quarter of the time of the imports
     os.set_inheritable(int(sys.argv[1]), False)
     threading.Thread(target=watch, daemon=True).start()
     return Connection(int(sys.argv[1]))

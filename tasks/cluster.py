@@ -4,7 +4,8 @@ import queue
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
@@ -16,7 +17,7 @@ from ..shape.errors import ClusterError, InputError
 from .settings import ClusterSettings
 
 Progress = Callable[[str, int, int], None]
-_QUEUED_PER_THREAD, _SUMMED_AT_ONCE, _CHECK_SECONDS = 8, 8, 2.0
+_QUEUED_PER_THREAD, _SUMMED_AT_ONCE, _CHECK_SECONDS = 2, 8, 2.0
 
 
 def _has_gpu(worker: dict[str, Any]) -> bool:
@@ -83,16 +84,23 @@ class Cluster:
                 "Start workers, or raise cluster.worker_timeout."
             )
 
-    def submit(self, label: str, function: Callable[..., Any], *arguments: Any, dense: bool = False) -> Future:
-        """One task. label names it on the dashboard."""
+    def _eligible(self, dense: bool) -> list[str]:
+        if dense and self.device == "gpu":
+            return list(self.dense_workers())
+        return [name for name, worker in self.workers.items() if not _has_gpu(worker)] or list(self.workers)
+
+    def submit(
+        self, label: str, function: Callable[..., Any], *arguments: Any, dense: bool = False, worker: str | None = None
+    ) -> Future:
+        """One task, preferably on a given worker. label names it on the dashboard."""
         route: dict[str, Any] = {}
-        prefix = label.replace(" ", "_")
-        plain = [name for name, worker in self.workers.items() if not _has_gpu(worker)]
+        prefix, eligible = label.replace(" ", "_"), self._eligible(dense)
         if dense and self.device == "gpu":
             route = {"resources": {"GPU": 1}}
-        elif 0 < len(plain) < len(self.workers):
-            route = {"workers": plain, "allow_other_workers": True}  # a restarted worker has a new address
-            self._forbid_stealing(prefix)
+        elif worker or len(eligible) < len(self.workers):
+            route = {"workers": worker or eligible, "allow_other_workers": True}  # a restarted one has a new address
+            if len(eligible) < len(self.workers):
+                self._forbid_stealing(prefix)
         return self.client.submit(function, *arguments, key=f"{prefix}-{uuid.uuid4().hex}", **route)
 
     def _forbid_stealing(self, prefix: str) -> None:
@@ -141,6 +149,10 @@ class Cluster:
         """One task's result."""
         return self.map(label, function, arguments[:1], *arguments[1:], dense=dense)[0]
 
+    def _least_busy(self, given: Iterable[str | None], dense: bool) -> str | None:
+        load = Counter(given)
+        return min(self._eligible(dense), key=lambda name: load[name] / self.workers[name]["nthreads"], default=None)
+
     def _each_done(
         self,
         label: str,
@@ -149,22 +161,27 @@ class Cluster:
         shared: Sequence[Any],
         dense: bool,
     ) -> Iterator[tuple[int, Future]]:
-        """Keeps a bounded number of tasks queued, so that the graph does not grow with the cohort."""
+        """Deals the tasks out, a few at a time, so that the graph does not grow with the cohort.
+
+        Left to itself, Dask would send them all to the worker that holds a shared value.
+        """
         finished: queue.SimpleQueue[int] = queue.SimpleQueue()
         pending: dict[int, Future] = {}
-        submitted = 0
+        given: dict[int, str | None] = {}
         try:
             for done in range(len(items)):
                 self.progress(label, done, len(items))
-                while submitted < len(items) and len(pending) < _QUEUED_PER_THREAD * self.threads:
-                    pending[submitted] = self.submit(label, function, items[submitted], *shared, dense=dense)
-                    pending[submitted].add_done_callback(lambda _, number=submitted: finished.put(number))
-                    submitted += 1
+                while (number := done + len(pending)) < len(items) and len(pending) < _QUEUED_PER_THREAD * self.threads:
+                    given[number] = worker = self._least_busy(given.values(), dense) if len(items) > 1 else None
+                    pending[number] = self.submit(label, function, items[number], *shared, dense=dense, worker=worker)
+                    pending[number].add_done_callback(lambda _, number=number: finished.put(number))
                 number = self._next_done(finished)
                 if pending[number].status != "finished":
                     self.result(pending[number])
+                del given[number]
                 yield number, pending.pop(number)
-            self.progress(label, len(items), len(items))
+            if len(items):
+                self.progress(label, len(items), len(items))
         finally:
             with suppress(OSError, RuntimeError):
                 if pending and self.client.status == "running":

@@ -1,7 +1,7 @@
 """The evaluate stage: compactness, leave-one-out generalisation and specificity.
 
 Both errors are differences in the space of all N - 1 components. Their lengths are the exact RMS errors, and
-one product with the components gives the mean vertex distances.
+a product with the components gives the mean vertex distances.
 """
 
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..shape.devices import namespace, on_device, on_host
+from ..shape.devices import beside, namespace, on_device, on_host
 from ..shape.evaluation import leave_one_out, measures
 from ..shape.settings import EvaluationSettings
 from ..shape.types import Array, DeviceArray, Indices
@@ -23,6 +23,8 @@ _DIFFERENCES_BYTES, _BASIS_BYTES, _LONGEST_SIDE = 64e6, 48e6, 3000
 @dataclass(frozen=True, eq=False)
 class _Evaluation:
     decomposition: pca.Decomposition
+    data: Tensor
+    mean: Array
     basis: Tensor
     counts: list[int]
     vertex_count: int
@@ -32,16 +34,28 @@ class _Evaluation:
     def scores(self, rows: slice | Indices) -> Array:
         return self.decomposition.vectors.read(rows) * np.sqrt(self.decomposition.values)
 
-    def distances(self, differences: DeviceArray) -> Array:
-        """The mean and the RMS vertex distance (2, counts, b) of differences (counts, b, r)."""
-        xp = namespace(differences)
-        flat = xp.reshape(xp.astype(differences, xp.float32), (-1, differences.shape[2]))
-        total = sum(
-            on_host(measures.summed_distances(flat, self.basis.read(slice(None), block)))
-            for block in self.basis.blocks(1)
-        )
-        squared = on_host(xp.vecdot(differences, differences))
-        return np.array([np.reshape(total, squared.shape) / self.basis.shape[1], np.sqrt(squared / self.vertex_count)])
+    def distances(self, differences: DeviceArray, scans: Indices, own: Array, places: Indices) -> Array:
+        """The mean and the RMS vertex distance (2, counts, b) of differences (counts, b, r).
+
+        Each is from one of some scans (s,), whose scores are own (s, r); places (counts, b) says which.
+        """
+        parts = [
+            measures.Differences.of(differences[number, ...], on_device(own[place], self.device))
+            for number, place in enumerate(places)
+        ]
+        total = np.zeros(places.shape)
+        for block in self.basis.blocks(1):
+            centred = self.data.read(scans, block) - self.mean[block]
+            shapes, basis = (
+                on_device(np.ascontiguousarray(np.moveaxis(values, 2, 0), np.float32), self.device)
+                for values in (centred, self.basis.read(slice(None), block))
+            )
+            for number, (part, place) in enumerate(zip(parts, places, strict=True)):
+                same = np.array_equal(place, np.arange(len(scans)))
+                chosen = shapes if same else namespace(shapes).take(shapes, beside(shapes, place), axis=1)
+                total[number] += on_host(part.summed_distances(chosen, basis))
+        squared = on_host(namespace(differences).vecdot(differences, differences))
+        return np.array([total / self.basis.shape[1], np.sqrt(squared / self.vertex_count)])
 
 
 def _copy_sample(rows: slice, data: Tensor, sampled: Indices, out: Tensor) -> None:
@@ -50,9 +64,9 @@ def _copy_sample(rows: slice, data: Tensor, sampled: Indices, out: Tensor) -> No
 
 def _generalization(rows: slice, task: _Evaluation) -> Array:
     values, scan_count = task.decomposition.values, task.decomposition.vectors.shape[0]
-    return task.distances(
-        leave_one_out.residuals(on_device(task.scores(rows), task.device), values, scan_count, task.counts)
-    )
+    own, scans = task.scores(rows), np.arange(rows.start, rows.stop)
+    differences = leave_one_out.residuals(on_device(own, task.device), values, scan_count, task.counts)
+    return task.distances(differences, scans, own, np.tile(scans - rows.start, (len(task.counts), 1)))
 
 
 def _specificity(numbers: slice, task: _Evaluation) -> Array:
@@ -63,11 +77,12 @@ def _specificity(numbers: slice, task: _Evaluation) -> Array:
     )
     moved = (on_device(array, task.device) for array in (draws, model.leading_scores, model.norms))
     nearest = on_host(measures.nearest_subjects(*moved, counts=task.counts))
-    needed, place = np.unique(nearest, return_inverse=True)
-    differences = task.scores(needed)[place.reshape(nearest.shape)]
+    scans, places = np.unique(nearest, return_inverse=True)
+    own, places = task.scores(scans), places.reshape(nearest.shape)
+    differences = own[places]
     for difference, count in zip(differences, task.counts, strict=True):
         difference[:, :count] -= draws[:, :count]
-    return task.distances(on_device(differences, task.device))
+    return task.distances(on_device(differences, task.device), scans, own, places)
 
 
 def evaluate(
@@ -95,9 +110,11 @@ def evaluate(
         cluster.map("sample vertices", _copy_sample, data.blocks(0), data, cluster.share(sampled), sample)
         data = sample
     basis = create_tensor(f"{scratch}/basis", (rank, len(sampled), channels), (2048, width, channels))
-    pca.write_components(cluster, data, decomposition, basis, "all components")
+    mean = pca.write_components(cluster, data, decomposition, basis, "all components")
 
-    task = cluster.share(_Evaluation(decomposition, basis, counts, vertex_count, settings.seed, cluster.device))
+    task = cluster.share(
+        _Evaluation(decomposition, data, mean, basis, counts, vertex_count, settings.seed, cluster.device)
+    )
     most = max(1, int(min(_DIFFERENCES_BYTES // (8 * rank), _LONGEST_SIDE) // len(counts)))
 
     def measure(label: str, function: Callable[..., Array], count: int) -> Array:
@@ -114,7 +131,6 @@ def evaluate(
         "scan_generalization": left_out[0].T,
     }
     if specificity:
-        values["specificity"], values["specificity_rms"] = measure("specificity", _specificity, settings.samples).mean(
-            2
-        )
+        errors = measure("specificity", _specificity, settings.samples).mean(2)
+        values |= {"specificity": errors[0], "specificity_rms": errors[1]}
     return values, len(sampled)

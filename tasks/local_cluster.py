@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from .children import attach
-from .sandbox import close_idle
+from .sandbox import KEEP_HEAP, close_idle
 
 _MEMORY_PER_WORKER = 2 * 1024**3
 
@@ -26,8 +26,7 @@ def _host() -> None:
     count = workers or max(1, min(CPU_COUNT, MEMORY_LIMIT // _MEMORY_PER_WORKER))
     dask.config.set(
         {
-            # Dask's default trims the heap at once, which suits small objects and slows large arrays.
-            "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
+            **{f"distributed.nanny.pre-spawn-environ.{name}": value for name, value in KEEP_HEAP.items()},
             "distributed.worker.profile.enabled": False,
             # Task memory cannot be spilled, and a paused worker would wait for ever to be relieved of it.
             "distributed.worker.memory.pause": False,

@@ -4,14 +4,16 @@ A task holds one tile of the Gram matrix and streams vertex blocks through it, s
 neither the vertex count nor the scan count. Only the eigensolve holds all N x N, on one worker.
 """
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
 from dask.system import CPU_COUNT
+from distributed import Future
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from ..shape.devices import beside, on_device, on_host
+from ..shape.devices import on_device, on_host
 from ..shape.errors import InputError
 from ..shape.models import pca
 from ..shape.types import Array, DeviceArray
@@ -19,6 +21,7 @@ from ..storage.arrays import Tensor, create_tensor, spans
 from .cluster import Cluster
 
 TILE_SCANS = 2500
+_THREADED_FROM = 2000  # scans; for fewer, the threads save less than they then spend spinning
 _STORAGE_PRECISION = 1e-6  # variation below this share of a shape's size is float32 rounding
 
 
@@ -59,8 +62,7 @@ def _centred(
     """Rows less the first scan, which keeps the sums small; the exact mean is taken out of the Gram matrix."""
     values = data.read(rows, block)
     origin = (values[0] if rows.start == 0 else data.read(slice(0, 1), block)[0]).astype(float)
-    values = on_device(values, device)
-    return pca.centre(values, beside(values, origin), None if roots is None else beside(values, roots[block])), origin
+    return pca.centre(on_device(values, device), origin, None if roots is None else roots[block]), origin
 
 
 def _weigh(rows: slice, data: Tensor, weights: sparse.csr_array, out: Tensor) -> None:
@@ -93,7 +95,7 @@ def _solve(
     matrix -= matrix.mean(1, keepdims=True)
     norms = matrix.diagonal().copy()
     floor = _STORAGE_PRECISION**2 * float(np.square(data.read(slice(0, 1)), dtype=float).sum())
-    with threadpool_limits(CPU_COUNT):  # the other workers are waiting for this
+    with threadpool_limits(CPU_COUNT) if len(matrix) > _THREADED_FROM else nullcontext():  # the other workers wait
         values, vectors = pca.decompose(on_device(matrix, device), floor)
     del matrix
     if not len(values):
@@ -104,10 +106,10 @@ def _solve(
     return Decomposition(values, stored, vectors[:, :count].copy(), norms)
 
 
-def decompose(
-    cluster: Cluster, data: Tensor, weights: sparse.csr_array | None, count: int, scratch: str
-) -> Decomposition:
-    """Eigendecompose the centred Gram matrix of data (n, v, c) under weights (v, v), keeping count leading columns."""
+def gram_tiles(
+    cluster: Cluster, data: Tensor, weights: sparse.csr_array | None, scratch: str
+) -> tuple[list[tuple[slice, slice]], list[Future]]:
+    """The places of the Gram matrix's lower tiles, and each tile, left on a worker. Scans count from the first."""
     weighted = roots = None
     if weights is not None and weights.nnz > data.shape[1]:  # a mass matrix couples vertices across blocks
         weighted = create_tensor(f"{scratch}/weighted", data.shape, data.chunks)
@@ -115,13 +117,20 @@ def decompose(
     elif weights is not None:
         roots = cluster.share(np.sqrt(weights.diagonal()))
     tiles = row_tiles(data)
-    places = [(rows, columns) for number, rows in enumerate(tiles) for columns in tiles[:number]] + [
-        (rows, rows) for rows in tiles
-    ]
+    # The tiles on the diagonal are half the work, so they go last and even out the workers.
+    places = [(rows, columns) for number, rows in enumerate(tiles) for columns in tiles[:number]]
+    places += [(rows, rows) for rows in tiles]
     groups = [[(*place, block) for block in data.blocks(1)] for place in places]
-    sums = cluster.sums("gram", _gram_part, groups, data, weighted, roots, cluster.device, dense=True)
+    return places, cluster.sums("gram", _gram_part, groups, data, weighted, roots, cluster.device, dense=True)
+
+
+def decompose(
+    cluster: Cluster, data: Tensor, weights: sparse.csr_array | None, count: int, scratch: str
+) -> Decomposition:
+    """Eigendecompose the centred Gram matrix of data (n, v, c) under weights (v, v), keeping count leading columns."""
+    places, tiles = gram_tiles(cluster, data, weights, scratch)
     return cluster.run(
-        "eigensolve", _solve, sums, places, data, count, f"{scratch}/vectors", cluster.device, dense=True
+        "eigensolve", _solve, tiles, places, data, count, f"{scratch}/vectors", cluster.device, dense=True
     )
 
 
@@ -129,13 +138,15 @@ def _components_part(
     item: tuple[slice, slice], data: Tensor, vectors: Tensor, values: Array, out: Tensor, device: str
 ) -> Array | None:
     columns, block = item
-    total = mean = origin = 0
+    total, origin = 0, np.zeros(0)
     for rows in row_tiles(data):
         centred, origin = _centred(data, rows, block, device)
-        total = total + on_host(pca.components(centred, vectors.read(rows, columns), values[columns]))
-        mean = mean + on_host(beside(centred, np.full(centred.shape[0], 1 / data.shape[0])) @ centred)
-    out.write(np.reshape(total, (-1, *np.shape(origin))).astype(np.float32), columns, block)
-    return origin + np.reshape(mean, np.shape(origin)) if columns.start == 0 else None
+        # The mean is one more mixture of the scans, so it shares the components' pass over them.
+        mixtures = np.c_[vectors.read(rows, columns), np.full(centred.shape[0], 1 / data.shape[0])]
+        total = total + on_host(pca.components(centred, mixtures, np.r_[values[columns], 1]))
+    fields = np.reshape(total, (-1, *origin.shape))
+    out.write(fields[:-1].astype(np.float32), columns, block)
+    return origin + fields[-1] if columns.start == 0 else None
 
 
 def _combine_part(block: slice, data: Tensor, mixtures: Array) -> Array:
@@ -152,7 +163,7 @@ def write_components(
 ) -> Array:
     """Fill out (k, v, c) with the first components, and return the mean (v, c)."""
     items = [(columns, block) for columns in out.blocks(0) for block in out.blocks(1)]
-    shared = data, decomposition.vectors, cluster.share(decomposition.values), out, cluster.device
+    shared = data, decomposition.vectors, decomposition.values[: out.shape[0]], out, cluster.device
     return np.concatenate(
         [mean for mean in cluster.map(label, _components_part, items, *shared, dense=True) if mean is not None]
     )

@@ -17,7 +17,7 @@ from .children import Child, ChildEnded, attach
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # Without these, glibc hands every large temporary array back to the kernel, and faults it in again.
-_KEEP_HEAP = {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
+KEEP_HEAP = {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 _IDLE_SECONDS = 120
 _idle: dict[Child, threading.Timer] = {}
 
@@ -30,7 +30,7 @@ class Sandbox:
             self._child, timer = _idle.popitem()
             timer.cancel()
         except KeyError:
-            self._child = Child(__name__, _ONE_THREAD | _KEEP_HEAP, own_session=False)
+            self._child = Child(__name__, _ONE_THREAD | KEEP_HEAP, own_session=False)
         self._waiting = False
         return self
 

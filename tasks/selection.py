@@ -28,8 +28,7 @@ class Selection:
         return spans(len(self.rows), self.tensor.chunks[0])
 
     def read(self, span: slice | Indices) -> Array:
-        rows = self.rows[span]
-        block = self.tensor.read(slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows)
+        block = self.tensor.read(self.rows[span])
         return block if self.region.all() else block.compress(self.region, axis=1)
 
 

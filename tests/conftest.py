@@ -38,7 +38,7 @@ def private_home(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.startswith(("PREFECT_", "DASK_", "AWS_"))]:
             patch.delenv(name)
-        for name in ("PREFECT_HOME", "XDG_STATE_HOME"):
+        for name in ("PREFECT_HOME", "XDG_STATE_HOME", "XDG_CACHE_HOME"):
             patch.setenv(name, str(tmp_path_factory.mktemp("home")))
         yield
 

@@ -7,10 +7,11 @@ from ...shape.settings import LandmarkSettings
 from ...storage.arrays import tensor_chunks
 from ...storage.results import digest
 from ...storage.templates import store_template
-from ...tasks import preflight
+from ...tasks import piloting, preflight
 from ...tasks import register as registering
 from ...tasks import screen as screening
 from ...tasks.cluster import connect
+from ...tasks.register import ScanRecord
 from ...tasks.scan_work import Job
 from ...tasks.screen import Registered
 from ..artifacts import link_dashboard
@@ -54,6 +55,22 @@ def prepare(run: Run) -> Job:
     return replace(job, view=draft.record["template"]["view"])
 
 
+def _register_files(run: Run, job: Job) -> tuple[list[ScanRecord], list[ScanRecord]]:
+    """The scans' records, and those of any pilot or first pass."""
+    cluster, scans, hashes, earlier = run.cluster, run.inputs.scans, run.hashes, []
+    if job.registration.width == "search" and not job.registered:
+        job, earlier = piloting.with_searched_width(cluster, scans, job, hashes)
+        run.draft.record["kernel_width"] = job.registration.width
+        announce(run, f"The search chose a kernel width of {job.registration.width}")
+    records = registering.register_scans(cluster, scans, job, hashes)
+    if job.registration.second_pass and not job.registered:
+        vertex_count = len(run.inputs.template.vertices)
+        if second := piloting.with_cohort_prior(cluster, records, job, run.draft.scratch, vertex_count):
+            return registering.register_scans(cluster, scans, second, hashes, "second pass"), earlier + records
+        note(run, "there were too few scans for a second pass")
+    return records, earlier
+
+
 @stage
 def register(run: Run, job: Job) -> None:
     """Landmark and register each scan that has no stored result."""
@@ -62,20 +79,9 @@ def register(run: Run, job: Job) -> None:
         rows_at_once = tensor_chunks(len(inputs.names), vertex_count)[0]
         run.records = registering.inspect_stack(cluster, inputs.stack, inputs.names, job, rows_at_once)
     else:
-        earlier, unsegmented = [], run.records
-        if job.registration.width == "search" and not job.registered:
-            job, earlier = registering.with_searched_width(cluster, inputs.scans, job)
-            run.draft.record["kernel_width"] = job.registration.width
-            announce(run, f"The search chose a kernel width of {job.registration.width}")
-        run.records = registering.register_scans(cluster, inputs.scans, job)
-        if job.registration.second_pass and not job.registered:
-            if second := registering.with_cohort_prior(cluster, run.records, job, run.draft.scratch, vertex_count):
-                earlier = earlier + run.records
-                run.records = registering.register_scans(cluster, inputs.scans, second, "second pass")
-            else:
-                run.draft.record["notes"].append("there were too few scans for a second pass")
-        run.records = sorted(run.records + unsegmented, key=lambda record: record.scan)
-        run.draft.record["results"] += sorted({record.picture for record in earlier + run.records if record.picture})
+        records, earlier = _register_files(run, job)
+        run.records = sorted(records + run.records, key=lambda record: record.scan)  # with any unsegmented volumes
+        run.draft.record["results"] += sorted({record.picture for record in earlier + records if record.picture})
     if len(inputs.names) * vertex_count > _LARGE_TENSOR:
         registering.release_sandboxes(cluster)
     failed = sum(record.status == "failed" for record in run.records)

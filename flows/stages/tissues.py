@@ -65,7 +65,7 @@ def register_skulls(run: Run, job: Job) -> Job:
     job = replace(job, template_hash=store_template(job.store, template))
     draft.record["skull"] = {"template": registering.describe_template(run.cluster, job)}
     job = replace(job, view=draft.record["skull"]["template"]["view"])
-    run.skull_records = registering.register_scans(run.cluster, run.inputs.skulls, job)
+    run.skull_records = registering.register_scans(run.cluster, run.inputs.skulls, job, run.hashes)
     draft.record["results"] += [record.picture for record in run.skull_records if record.picture]
     return job
 

@@ -1,14 +1,16 @@
 """Compactness, specificity and distances (Dai, 10.2). The dense parts run on any array API device."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..devices import beside, namespace
+from ..devices import namespace
 from ..types import Array, DeviceArray, Indices
 
 _EVERY_COUNT_UP_TO = 3e11  # multiplications, a few seconds of one core
 _LARGEST_PRODUCT = 4e11  # for one count
+_ROUNDING = 1e-7
 
 
 def component_counts(components: int, subject_count: int, vertex_count: int) -> list[int]:
@@ -48,11 +50,39 @@ def nearest_subjects(
     return xp.stack([xp.argmin(norms - 2 * (draws[:, :count] @ leading[:, :count].mT), axis=1) for count in counts])
 
 
-def summed_distances(differences: DeviceArray, basis: Array) -> DeviceArray:
-    """The sum over a block of vertices of their displacement under each of differences (m, r): (m,).
+@dataclass(frozen=True, eq=False)
+class Differences:
+    """b shapes less their reconstructions: multiples (b,) of those shapes, plus scores (b, w) on some components."""
 
-    basis (r, v, 3) holds all the components on that block.
-    """
-    xp = namespace(differences)
-    squared = sum((differences @ beside(differences, np.ascontiguousarray(basis[..., axis]))) ** 2 for axis in range(3))
-    return xp.sum(xp.sqrt(squared), axis=1, dtype=xp.float64)
+    multiples: DeviceArray
+    scores: DeviceArray
+
+    @classmethod
+    def of(cls, differences: DeviceArray, own: DeviceArray) -> "Differences":
+        """From differences (b, r) on all the components, and the scores (b, r) of the shapes that they belong to.
+
+        Far past the components used, a difference is a multiple of its shape to within the rounding of float32.
+        That part needs no product with the components.
+        """
+        xp, rank = namespace(differences), differences.shape[1]
+        tail = own[:, rank - 1 - rank // 5 :]
+        multiples = xp.vecdot(differences[:, -tail.shape[1] :], tail) / (xp.vecdot(tail, tail) + 1e-300)
+        rest = differences - multiples[:, None] * own
+        dropped = xp.cumulative_sum(xp.flip(rest * rest, axis=1), axis=1)
+        matters = xp.any(dropped > _ROUNDING**2 * xp.vecdot(differences, differences)[:, None], axis=0)
+        width = max(int(xp.count_nonzero(matters)), 1)
+        if width > rank - tail.shape[1]:
+            multiples, rest, width = 0 * multiples, differences, rank
+        return cls(xp.astype(multiples, xp.float32), xp.astype(rest[:, :width], xp.float32))
+
+    def summed_distances(self, shapes: DeviceArray, basis: DeviceArray) -> DeviceArray:
+        """The sum (b,) of their lengths over v vertices, from the centred shapes (3, b, v) and components (3, r, v)."""
+        xp, width, squared = namespace(basis), self.scores.shape[1], 0
+        for axis in range(3):
+            moves = self.scores @ basis[axis, :width, :]
+            if width < basis.shape[1]:
+                moves += self.multiples[:, None] * shapes[axis, ...]
+            moves *= moves
+            moves += squared
+            squared = moves
+        return xp.sum(xp.sqrt(squared), axis=1, dtype=xp.float64)

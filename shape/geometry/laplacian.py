@@ -56,9 +56,10 @@ def fill_harmonically(stiffness: sparse.csr_array, values: Array, known: Mask, f
 
     They fade to zero over about 1 / sqrt(fading) edges.
     """
-    filled = np.where(known[:, None], values, 0.0)
-    if not known.all():
-        rows = stiffness[np.flatnonzero(~known)]
-        inner = rows[:, np.flatnonzero(~known)]
-        filled[~known] = factorise(inner + fading * sparse.eye_array(inner.shape[0]))(-(rows @ filled))
+    filled, unknown = values.astype(float), np.flatnonzero(~known)
+    if len(unknown):
+        filled[unknown] = 0
+        rows = stiffness[unknown]
+        inner = rows[:, unknown] + fading * sparse.eye_array(len(unknown), format="csr")
+        filled[unknown] = factorise(inner.T)(-(rows @ filled))  # it is symmetric, and its transpose is already CSC
     return filled

@@ -5,6 +5,7 @@ principal_scores run them on arrays that fit in memory.
 """
 
 import numpy as np
+from numba import njit
 from scipy import linalg
 
 from ..devices import beside, namespace, on_host
@@ -14,15 +15,22 @@ _NEGLIGIBLE = 1e-12  # of the largest eigenvalue: the rounding of a float64 Gram
 _DIVIDE_AND_CONQUER_UP_TO = 5000  # it is the faster solver, but needs half as much memory again
 
 
-def centre(block: DeviceArray, mean: DeviceArray, roots: DeviceArray | None = None) -> DeviceArray:
+@njit(cache=True, nogil=True)
+def _centre(rows: Array, mean: Array, factors: Array, out: Array) -> None:
+    for row in range(len(rows)):
+        for column in range(len(mean)):
+            out[row, column] = (rows[row, column] - mean[column]) * factors[column]
+
+
+def centre(block: DeviceArray, mean: Array, roots: Array | None = None) -> DeviceArray:
     """block (n, v, c) less mean (v, c), times the roots (v,) of the weights, as float64 rows (n, v c)."""
-    xp = namespace(block)
-    centred = xp.astype(block, xp.float64)
-    centred -= mean
-    rows = xp.reshape(centred, (block.shape[0], -1))
-    if roots is not None:
-        rows *= xp.reshape(xp.broadcast_to(roots[:, None], mean.shape), (-1,))
-    return rows
+    xp, factors = namespace(block), np.ones(mean.size) if roots is None else np.repeat(roots, mean.shape[1])
+    rows, mean = xp.reshape(block, (block.shape[0], -1)), mean.astype(float).ravel()
+    if not isinstance(rows, np.ndarray):
+        return (xp.astype(rows, xp.float64) - beside(rows, mean)) * beside(rows, factors)
+    centred = np.empty(rows.shape)
+    _centre(np.ascontiguousarray(rows), mean, factors, centred)  # one pass over memory, where NumPy takes three
+    return centred
 
 
 def gram(rows: DeviceArray, others: DeviceArray | None = None) -> DeviceArray:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numba import njit
 
 from ..geometry.similarity import nearest_rotation
 from ..settings import AlignmentSettings
@@ -15,18 +16,56 @@ def _size(shapes: Array) -> Array:
     return np.sqrt(np.einsum("...vi,...vi->...", shapes, shapes) / shapes.shape[-2])
 
 
-def superimpose(shapes: Array, reference: Points, settings: AlignmentSettings) -> tuple[Array, Array]:
-    """shapes (n, v, 3) moved onto a centred reference (v, 3), never reflected; and their sizes (n,) before.
+@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+def _moments(shapes: Array, reference: Points) -> tuple[Array, Array, Array]:
+    """Each shape's centroid (n, 3), RMS distance from it (n,), and products (n, 3, 3) with a centred reference."""
+    count, vertex_count, _ = shapes.shape
+    centres, sizes, products = np.empty((count, 3)), np.zeros(count), np.empty((count, 3, 3))
+    for row in range(count):
+        for axis in range(3):
+            origin = np.float64(shapes[row, 0, axis])  # keeps the sums small, wherever the scanner's origin is
+            total = squares = x = y = z = 0.0
+            for vertex in range(vertex_count):
+                value = shapes[row, vertex, axis] - origin
+                total, squares = total + value, squares + value * value
+                x += value * reference[vertex, 0]
+                y += value * reference[vertex, 1]
+                z += value * reference[vertex, 2]
+            centres[row, axis] = origin + total / vertex_count
+            sizes[row] += (squares - total * total / vertex_count) / vertex_count
+            products[row, axis, 0], products[row, axis, 1], products[row, axis, 2] = x, y, z
+    return centres, np.sqrt(sizes), products
 
-    With scale, every shape gets the reference's centroid size.
+
+@njit(cache=True, nogil=True)
+def _add_moved(shapes: Array, centres: Array, turns: Array, out: Array) -> None:
+    """Add each shape, centred and turned, to its row of out (n, v, 3); or all of them to out (1, v, 3)."""
+    for row in range(len(shapes)):
+        turn, moved = turns[row].copy(), out[row % len(out)]
+        for vertex in range(shapes.shape[1]):
+            x = shapes[row, vertex, 0] - centres[row, 0]
+            y = shapes[row, vertex, 1] - centres[row, 1]
+            z = shapes[row, vertex, 2] - centres[row, 2]
+            for axis in range(3):
+                moved[vertex, axis] += x * turn[0, axis] + y * turn[1, axis] + z * turn[2, axis]
+
+
+def superimpose(
+    shapes: Array, reference: Points, settings: AlignmentSettings, summed: bool = False
+) -> tuple[Array, Array]:
+    """shapes (n, v, 3) moved onto a reference (v, 3) at the origin, never reflected; and their sizes (n,) before.
+
+    With scale, every shape gets the reference's centroid size. With summed, their sum (1, v, 3) stands for them.
     """
-    centred = shapes.astype(float)
-    centred -= (np.full(len(reference), 1 / len(reference)) @ centred)[:, None]
-    sizes = _size(centred)
-    turns = nearest_rotation(centred.transpose(0, 2, 1) @ reference)
+    shapes = np.require(shapes, np.float32 if shapes.dtype == np.float32 else np.float64, ["C", "W"])
+    reference = np.ascontiguousarray(reference - reference.mean(0), np.float64)
+    centres, sizes, products = _moments(shapes, reference)
+    turns = nearest_rotation(products)
     if settings.scale:
         turns *= (_size(reference) / sizes)[:, None, None]
-    return centred @ turns, sizes
+    moved = np.zeros((1 if summed else len(shapes), *reference.shape))
+    _add_moved(shapes, centres, turns, moved)
+    return moved, sizes
 
 
 def onto_tangent_space(shapes: Array, mean: Points) -> Array:
@@ -58,8 +97,8 @@ def align(shapes: Array, settings: AlignmentSettings | None = None) -> Array:
     chosen = settings or AlignmentSettings()
 
     def average(reference: Points) -> tuple[Points, float]:
-        moved, sizes = superimpose(shapes, reference, chosen)
-        return moved.mean(0), float(sizes.mean())
+        moved, sizes = superimpose(shapes, reference, chosen, summed=True)
+        return moved[0] / len(shapes), float(sizes.mean())
 
     mean = consensus(shapes[0].astype(float), average, chosen)
     moved = superimpose(shapes, mean, chosen)[0]

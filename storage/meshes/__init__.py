@@ -77,15 +77,17 @@ def _checked(mesh: Mesh) -> Mesh:
     return mesh
 
 
-def companion_files(path: Path, content: bytes, root: Path) -> list[Path]:
-    """The other files that reading a mesh with this content would use."""
-    if path.suffix.lower() == ".obj":
-        return sorted(image_paths(library_names(content), path.parent, root)[0].values())
+def companion_names(path: Path, content: bytes) -> list[str]:
+    """The names of other files in a mesh file's content."""
     if path.suffix.lower() == ".gltf":
         names = re.findall(rb'"uri"\s*:\s*"(?!data:)([^"]{1,255})"', content)
-        return [
-            found
-            for name in names
-            if (found := path.parent / unquote(name)).is_file() and found.resolve().is_relative_to(root.resolve())
-        ]
-    return []
+        return [unquote(name) for name in names]
+    return library_names(content) if path.suffix.lower() == ".obj" else []
+
+
+def companion_files(path: Path, names: list[str], root: Path) -> list[Path]:
+    """The other files that reading a mesh with these names in it would use."""
+    if path.suffix.lower() == ".obj":
+        return sorted(image_paths(names, path.parent, root)[0].values())
+    found = (path.parent / name for name in names)
+    return [one for one in found if one.is_file() and one.resolve().is_relative_to(root.resolve())]

@@ -20,6 +20,10 @@ def decomposed(rows):
     return values, vectors * np.sqrt(values), pca.components(centred, vectors, values)
 
 
+def planes(rows):
+    return np.ascontiguousarray(on_host(rows).reshape(rows.shape[0], -1, 3).transpose(2, 0, 1), "f4")
+
+
 def refitted(rows, subject, count):
     others = np.delete(rows, subject, axis=0)
     _, singular, basis = np.linalg.svd(others - others.mean(0), full_matrices=False)
@@ -43,6 +47,19 @@ def test_leave_one_out_equals_refitting(seed, subjects, columns, decay):
 
 def test_leave_one_out_equals_refitting_where_distant_eigenvalues_are_interpolated():
     assert_matches_refits(np.random.default_rng(0).normal(size=(80, 90)) / np.arange(1, 91), [1, 4])
+
+
+def test_distances_skip_most_components_at_a_low_count_and_lose_nothing():
+    rows = np.random.default_rng(0).normal(size=(300, 600)) / np.arange(1, 601)
+    values, scores, basis = decomposed(rows)
+    counts, widths = [1, 100], []
+    for count, left in zip(counts, leave_one_out.residuals(scores[:4], values, 300, counts), strict=True):
+        differences = measures.Differences.of(left, scores[:4])
+        expected = [np.linalg.norm(refitted(rows, row, count).reshape(-1, 3), axis=1).sum() for row in range(4)]
+        ours = differences.summed_distances(planes((rows - rows.mean(0))[:4]), planes(basis))
+        np.testing.assert_allclose(ours, expected, rtol=1e-6)
+        widths.append(differences.scores.shape[1])
+    assert widths[0] < 100 and widths[1] == 299
 
 
 def test_leave_one_out_handles_copies_zero_scores_and_ties():
@@ -87,7 +104,7 @@ def test_dense_work_gives_the_same_on_another_device(move):
     many = random.normal(size=(5, 99)), 1 / np.arange(1, 100)
 
     def everything(put):
-        rows = pca.centre(put(shapes), put(shapes.mean(0, dtype=float)), put(roots))
+        rows = pca.centre(put(shapes), shapes.mean(0, dtype=float), roots)
         values, vectors = pca.decompose(pca.gram(rows))
         basis, scores = on_host(pca.components(rows, vectors, values)), vectors * np.sqrt(values)
         left = leave_one_out.residuals(put(scores), values, 9, [1, 4])
@@ -99,7 +116,7 @@ def test_dense_work_gives_the_same_on_another_device(move):
             basis,
             left,
             nearest,
-            measures.summed_distances(left[1, ...], basis.reshape(-1, 10, 3)),
+            measures.Differences.of(left[1, ...], put(scores)).summed_distances(put(planes(rows)), put(planes(basis))),
         )
 
     for theirs, ours in zip(everything(move), everything(np.asarray), strict=True):
@@ -137,7 +154,7 @@ def test_a_gap_is_filled_from_the_others_and_not_from_its_own_guess():
     shapes[0, ~observed] += 4
     values, scores, basis = decomposed(shapes.reshape(40, -1))
     filler = GapFiller(shapes.mean(0), mesh.faces, basis.reshape(39, -1, 3), values, 40)
-    filled = filler.fill(shapes[0], observed, scores[0])
+    filled = filler.fill(shapes[:1], observed[None], scores[:1])[0]
     np.testing.assert_allclose(filled[observed], truth[0, observed], atol=1e-9)
     assert np.linalg.norm(filled - truth[0], axis=1)[~observed].mean() < 0.3
 

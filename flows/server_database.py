@@ -1,0 +1,42 @@
+"""A temporary Prefect server's empty database. Migrating one takes most of its start, so a copy is cached."""
+
+import os
+import sqlite3
+import uuid
+from contextlib import closing, suppress
+from importlib.metadata import version
+from pathlib import Path
+
+
+def _cached() -> Path:
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "headform")
+    return folder / f"prefect-{version('prefect')}.db"
+
+
+def _copy(source: Path, target: Path) -> bool:
+    """Whether a sound database was copied, whole."""
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with closing(sqlite3.connect(f"{source.as_uri()}?mode=ro", uri=True)) as original:
+            original.execute("SELECT * FROM alembic_version")
+            target.parent.mkdir(parents=True, exist_ok=True)
+            original.execute("VACUUM INTO ?", [str(partial)])
+        partial.replace(target)
+    except (OSError, sqlite3.Error):
+        with suppress(OSError):
+            partial.unlink()
+        return False
+    return True
+
+
+def restore(database: Path) -> bool:
+    """Start a database from the cache. False means that it must be migrated."""
+    with suppress(RuntimeError, ValueError):  # a user with no home
+        return _copy(_cached(), database)
+    return False
+
+
+def keep(database: Path) -> None:
+    """Cache a database that has just been migrated, and holds no run yet."""
+    with suppress(RuntimeError, ValueError):
+        _copy(database, _cached())
