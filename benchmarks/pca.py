@@ -1,6 +1,5 @@
 """PCA and leave-one-out at the paper's size, from Zarr on two workers, beside peers in memory on two threads."""
 
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -27,7 +26,6 @@ def ours(folder: Path, leave_out: bool) -> tuple[dict[str, np.ndarray], float]:
     data, scratch = Tensor.open(str(folder / "data")), folder / f"scratch-{leave_out}"
 
     def model(number: int) -> pca.Decomposition:
-        shutil.rmtree(scratch / str(number - 1), ignore_errors=True)
         decomposition = pca.decompose(cluster, data, None, COMPONENTS, f"{scratch}/{number}")
         out = create_tensor(f"{scratch}/{number}/out", (COMPONENTS, VERTICES, 3), (COMPONENTS, *data.chunks[1:]))
         pca.write_components(cluster, data, decomposition, out)

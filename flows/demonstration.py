@@ -23,6 +23,9 @@ scale = true
 compare = ["sex"]
 adjust = ["age"]
 embed = true
+
+[pls.age]
+region = "face"
 """
 
 

@@ -14,7 +14,7 @@ from ..storage.metadata import Metadata, read_metadata
 from ..storage.scans import ScanFile, find_scans
 from ..storage.stacks import Stack, is_stack
 from ..storage.study import FINER_MODELS, MODEL_GROUPS
-from ..storage.templates import read_template
+from ..storage.templates import find_template, read_template
 from ..tasks.limits import FEWEST_SCANS, check_forced_names, check_scan_count
 from .recipe import Recipe
 
@@ -112,7 +112,7 @@ def read_inputs(recipe: Recipe) -> Inputs:
             if path and path != recipe.scans
         )
         scans = find_scans(Path(recipe.scans), landmark_folder, skipped)
-    template = read_template(recipe.template, landmark_folder)
+    template = find_template(recipe.template, landmark_folder)
     sections = recipe.model, *recipe.submodels.values(), *recipe.pls.values()
     for name in filter(None, [recipe.expression.stable, *(section.region for section in sections)]):
         template.region(name)

@@ -1,60 +1,34 @@
-"""The data of the 3D viewer. Each model is a mean and some sliders, and a slider mixes a few stored fields."""
+"""What the 3D viewer shows of each model. A slider mixes a few stored fields."""
 
-import base64
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..shape.errors import InputError
-from ..shape.geometry.decimation import cluster_numbers
 from ..shape.geometry.similarity import fit_similarity
 from ..shape.jaw.model import FACE
 from ..shape.registration.template import Template
 from ..shape.statistics.regression import regress_scores
 from ..shape.tspline.anatomy import UNITS
-from ..shape.types import Array, Faces, Indices, Points
+from ..shape.types import Array
 from ..storage.arrays import Tensor
 from ..storage.models import JOINT_MODELS, jaw_model, multilinear_model, spline_model, stored_metadata, tissue_model
 from ..storage.study import Build
 from ..storage.templates import stored_template
-from .figures import jpeg
+from .viewer_encoding import Shown, Slider, encode
 
 _MODES, _FEW_MODES, _MOST_LEVELS = 10, 5, 24
-_BYTES_FOR_SHAPES, _MOST_VERTICES = 7e6, 60_000
 _MEAN_TEXELS, _FIELD_TEXELS, _TEXTURED_MODELS = 1024, 192, 3
 _DEVIATIONS = [f"{step:+g} SD" if step else "mean" for step in np.arange(-3, 3.25, 0.25)]
 
 
-@dataclass
-class _Slider:
-    """At each of its stops, weights (stops, m) on fields (m, ...) of shape, and likewise of colour."""
-
-    group: str
-    label: str
-    stops: list[str]
-    start: int
-    shape: tuple[Array, Array] | None = None
-    colour: tuple[Array, Array] | None = None
-
-
-@dataclass
-class _Shown:
-    name: str
-    mean: Points
-    faces: Faces
-    vertex: Indices
-    sliders: list[_Slider] = field(default_factory=list)
-    texture: Array | None = None
-    view: Array | None = None
-
-
-def _mode_sliders(group: str, modes: Array, shares: Array | None = None, kind: str = "shape") -> list[_Slider]:
+def _mode_sliders(group: str, modes: Array, shares: Array | None = None, kind: str = "shape") -> list[Slider]:
     labels = [f"{number + 1}" + ("" if shares is None else f" ({shares[number]:.0%})") for number in range(len(modes))]
     weights, middle = np.arange(-3, 3.25, 0.25)[:, None], len(_DEVIATIONS) // 2
     return [
-        _Slider(group, label, _DEVIATIONS, middle, **{kind: (weights, mode[None])})
+        Slider(group, label, _DEVIATIONS, middle, **{kind: (weights, mode[None])})
         for label, mode in zip(labels, modes, strict=True)
     ]
 
@@ -79,7 +53,7 @@ def _mixed(tensor: Tensor, mixtures: Array, step: int = 1) -> Array:
     return np.concatenate(parts, axis=1)
 
 
-def _linear_part(build: Build, group: str, count: int, kind: str, covariates: dict[str, _Slider]) -> list[_Slider]:
+def _linear_part(build: Build, group: str, count: int, kind: str, covariates: dict[str, Slider]) -> list[Slider]:
     """Sliders for the first modes of a shape or texture group. Adds its part to each covariate's slider."""
     model, components = build.open(group), Tensor.open(f"{build.store}/{group}/components")
     deviations = np.sqrt(model["variance"].values)
@@ -101,15 +75,15 @@ def _linear_part(build: Build, group: str, count: int, kind: str, covariates: di
     )
 
 
-def _outline(name: str, group: Any) -> _Shown:
-    return _Shown(name, group["mean"].values, group["faces"].values, group["vertex"].values)
+def _outline(name: str, group: Any) -> Shown:
+    return Shown(name, group["mean"].values, group["faces"].values, group["vertex"].values)
 
 
-def _shape(build: Build, name: str, textured: bool) -> _Shown:
+def _shape(build: Build, name: str, textured: bool) -> Shown:
     group, is_main = build.models[name], name == "shape"
     shown = _outline(name.capitalize() if name in ("shape", "skull") else f"Sub-model: {name}", build.open(group))
     covariates = {
-        column: _Slider(
+        column: Slider(
             "Covariates",
             column,
             ["any", *build.open(f"regression/{column}")["level"].values.tolist()[:_MOST_LEVELS]],
@@ -128,7 +102,7 @@ def _shape(build: Build, name: str, textured: bool) -> _Shown:
     return shown
 
 
-def _joint(build: Build, name: str) -> _Shown:
+def _joint(build: Build, name: str) -> Shown:
     group = build.open(name)
     shown = _outline(f"Identity and expression: {name.replace('_', '-')} PCA", group)
     for factor in ("expression", "identity"):
@@ -139,16 +113,16 @@ def _joint(build: Build, name: str) -> _Shown:
     return shown
 
 
-def _multilinear(build: Build, individuals: bool) -> _Shown:
+def _multilinear(build: Build, individuals: bool) -> Shown:
     model = multilinear_model(build.open("multilinear"))
     first, second = model.factors
-    shown = _Shown("Multilinear", model.instance(first.centre, second.centre), model.faces, model.vertex)
+    shown = Shown("Multilinear", model.instance(first.centre, second.centre), model.faces, model.vertex)
     by_first = np.einsum("rsvi,s->rvi", model.core, second.centre.astype(np.float32))
     by_second = np.tensordot(first.centre.astype(np.float32), model.core, 1)
     if len(second.labels) <= _MOST_LEVELS and (individuals or second.name == "expression"):
         weights, mixtures = _few_fields(np.vstack([second.centre, second.rows]) - second.centre)
         shown.sliders.append(
-            _Slider(
+            Slider(
                 "Levels", second.name, ["average", *second.labels], 0, (weights, np.tensordot(mixtures, by_second, 1))
             )
         )
@@ -158,7 +132,7 @@ def _multilinear(build: Build, individuals: bool) -> _Shown:
     return shown
 
 
-def _tissue(build: Build) -> list[_Shown]:
+def _tissue(build: Build) -> list[Shown]:
     """Skin and skull, each under the sliders of both factors."""
     model, shown = tissue_model(build.open("tissue")), []
     whole, split = model.deformable("multilinear"), len(model.multilinear.factors[0].spread)
@@ -169,14 +143,14 @@ def _tissue(build: Build) -> list[_Shown]:
             "Thickness modes", modes[split:, part.span]
         ) * (side == "skin")
         shown.append(
-            _Shown(
+            Shown(
                 f"Skull and tissue: {side}", mean[part.span], part.faces, part.vertex, sliders, view=skull_view(build)
             )
         )
     return shown
 
 
-def _jaw(build: Build, texture: Array | None) -> list[_Shown]:
+def _jaw(build: Build, texture: Array | None) -> list[Shown]:
     """The face and the bones, each with an opening jaw."""
     model, shown, angles = jaw_model(build.open("jaw")), [], range(0, 21, 2)
     for name, side in (("face", model.within(model.part == FACE)), ("bones", model.within(model.part != FACE))):
@@ -185,21 +159,21 @@ def _jaw(build: Build, texture: Array | None) -> list[_Shown]:
         )
         weights, fields = _few_fields(moves.reshape(len(angles), -1))
         opening = weights[:, :3], fields[:3].reshape(-1, *side.mean.shape)
-        sliders = [_Slider("Jaw", "opening", [f"{angle}\u00b0" for angle in angles], 0, opening)]
+        sliders = [Slider("Jaw", "opening", [f"{angle}\u00b0" for angle in angles], 0, opening)]
         sliders += _mode_sliders("Surgical traits", side.traits[:3]) + _mode_sliders("Shape modes", side.shape[:3])
         sliders += _mode_sliders("Expression modes", side.expression[: 2 * (name == "face")])
-        shown.append(_Shown(f"Jaw: {name}", side.mean, side.faces, side.vertex, sliders, view=np.eye(3)))
+        shown.append(Shown(f"Jaw: {name}", side.mean, side.faces, side.vertex, sliders, view=np.eye(3)))
     shown[0].texture = texture
     return shown
 
 
-def _tspline(build: Build) -> _Shown:
+def _tspline(build: Build) -> Shown:
     """The first mode of identity, in each unit alone."""
     model = spline_model(build.open("tspline"))
     own = model.unit == np.arange(len(UNITS))[:, None]
     sliders = _mode_sliders("First mode, by unit", model.at_vertices(own[..., None] * model.modes[0]))
     named = [replace(slider, label=name) for slider, name in zip(sliders, UNITS, strict=True)]
-    return _Shown("T-spline face", model.basis @ model.mean, model.faces, model.vertex, named)
+    return Shown("T-spline face", model.basis @ model.mean, model.faces, model.vertex, named)
 
 
 def skull_view(build: Build) -> Array:
@@ -212,46 +186,6 @@ def skull_view(build: Build) -> Array:
         stored_template(build.store).vertices[group["template_vertex"].values[skin]], group["mean"].values[skin]
     )
     return np.array(build.record["template"]["view"]) @ pose.rotation.T
-
-
-def _packed(values: Array, dtype: Any) -> dict[str, Any]:
-    """An array as base64 integers and the scale that restores it."""
-    scale = 1.0 if values.dtype.kind == "i" else float(np.abs(values).max()) / np.iinfo(dtype).max or 1.0
-    return {
-        "type": np.dtype(dtype).name,
-        "scale": scale,
-        "data": base64.b64encode(np.rint(values / scale).astype(dtype).tobytes()).decode(),
-    }
-
-
-def _encoded(shown: _Shown, template: Template, view: Array, most: int) -> dict[str, Any]:
-    """In the view's axes, about the centre, and thinned to about `most` vertices if it has more."""
-    kept, faces, alive = np.arange(len(shown.mean)), shown.faces, np.ones(len(shown.faces), bool)
-    centre, cell = (shown.mean.min(0) + shown.mean.max(0)) / 2, np.ptp(shown.mean) / np.sqrt(most) / 2
-    while len(kept) > most:
-        cluster, cell = cluster_numbers(shown.mean, cell), 1.15 * cell
-        kept, faces = np.unique(cluster, return_index=True)[1], cluster[shown.faces]
-        alive = (faces != np.roll(faces, 1, axis=1)).all(1)
-
-    def part(effect: tuple[Array, Array] | None, is_shape: bool) -> dict[str, Any] | None:
-        if effect is None:
-            return None
-        fields = [_packed(one[kept] @ view.T, np.int16) if is_shape else _packed(one, np.int8) for one in effect[1]]
-        return {"weights": effect[0].tolist(), "fields": fields}
-
-    encoded = {
-        "name": shown.name,
-        "mean": _packed((shown.mean[kept] - centre) @ view.T, np.int16),
-        "faces": _packed(faces[alive].astype(np.int64), np.uint16),
-        "sliders": [
-            vars(slider) | {"shape": part(slider.shape, True), "colour": part(slider.colour, False)}
-            for slider in shown.sliders
-        ],
-    }
-    if shown.texture is not None and template.corner_uv is not None:
-        uv = template.corner_uv[np.isin(template.faces, shown.vertex).all(1)][alive]
-        encoded |= {"uv": _packed(uv, np.int16), "texture": jpeg(shown.texture)}
-    return encoded
 
 
 def viewer_data(build: Build, template: Template, individuals: bool) -> list[dict[str, Any]]:
@@ -268,6 +202,4 @@ def viewer_data(build: Build, template: Template, individuals: bool) -> list[dic
     shown += _tissue(build) if "tissue" in build.record else []
     shown += _jaw(build, shown[0].texture) if "jaw" in build.record else []
     shown += [_tspline(build)] if "tspline" in build.record else []
-    fields = sum(3 + sum(len(slider.shape[1]) for slider in one.sliders if slider.shape) for one in shown)
-    most, view = min(_MOST_VERTICES, int(_BYTES_FOR_SHAPES / (6 * fields))), np.array(build.record["template"]["view"])
-    return [_encoded(one, template, view if one.view is None else one.view, most) for one in shown]
+    return encode(shown, template, np.array(build.record["template"]["view"]))

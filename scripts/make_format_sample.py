@@ -1,9 +1,10 @@
-"""Write tests/data/format-N.zip: a tiny simulated study with every group, and the inputs of one more scan.
+"""Write tests/data/format-N.tar.xz: a tiny simulated study with every group, beside its inputs.
 
 Run it once for each new format version. The sample of a released version is never made again.
 """
 
-import shutil
+import json
+import tarfile
 import tempfile
 from contextlib import chdir
 from dataclasses import replace
@@ -21,7 +22,7 @@ from headform.storage import read_mesh, read_template, simulate_surgery, write_m
 from headform.storage.landmarks import write_landmarks
 from headform.storage.study import FORMAT_VERSION
 
-SUBJECTS, CELL = 8, 15.0  # millimetres between vertices
+SUBJECTS, CELL = 8, 16.0  # millimetres between vertices
 RECIPE = {
     "scans": "scans",
     "out": "study",
@@ -68,7 +69,7 @@ def write_inputs(folder: Path) -> None:
 
     write_mesh(folder / "template.obj", textured(skin))
     write_landmarks(folder / "template.csv", head.landmarks)
-    front = np.flatnonzero(skin.vertices[:, 2] > -30)
+    front = np.flatnonzero(skin.vertices[:, 2] > -60)
     (folder / "template.regions.csv").write_text(f"face,{','.join(map(str, front))}\n")
     for path in sorted((folder / "scans").iterdir()):
         if not path.stem.endswith("smile"):
@@ -80,17 +81,25 @@ def write_inputs(folder: Path) -> None:
 
 
 def main() -> None:
-    out = Path(__file__).resolve().parent.parent / "tests" / "data" / f"format-{FORMAT_VERSION}"
+    out = Path(__file__).resolve().parent.parent / "tests" / "data" / f"format-{FORMAT_VERSION}.tar.xz"
     with tempfile.TemporaryDirectory() as name, chdir(folder := Path(name).resolve()):
         write_inputs(folder)
         made = build(recipe=RECIPE)
         for path in (Path(made.location, "build.json"), Path(made.report)):
             path.write_text(path.read_text().replace(f"{folder}/", ""))
-        Path("sample").mkdir()
-        shutil.move("study", "sample")
-        write_mesh("sample/scan.ply", replace(read_mesh("scans/s0000_pre.obj"), colors=None))
-        shutil.copy("skulls/s0000_pre.ply", "sample/skull.ply")
-        shutil.make_archive(str(out), "zip", "sample")
+        for leftover in (
+            "study/hashes.json",
+            "study/lock",
+            "recipe.toml",
+            "skull.ply",
+            "skin.ply",
+            "skin_template.ply",
+        ):
+            Path(leftover).unlink(missing_ok=True)
+        Path("recipe.json").write_text(json.dumps(RECIPE, indent=1))
+        with tarfile.open(out, "w:xz") as archive:
+            for path in sorted(Path().iterdir()):
+                archive.add(path, filter=lambda member: member.replace(uid=0, gid=0, uname="", gname="", deep=False))
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from ..shape.landmarks.sets import Landmarks
 from ..shape.registration.template import Template
 from .arrays import open_group, reading, write_group
 from .landmarks import read_landmarks
-from .meshes import read_mesh
+from .meshes import read_mesh_with_notes
 from .meshes.obj import parse_obj
 from .results import digest
 from .scans import LandmarkIndex
@@ -51,14 +51,19 @@ def default_template() -> Template:
     )
 
 
-def read_template(path: str | Path | None = None, landmark_folder: Path | None = None) -> Template:
+def read_template(path: str | Path | None = None) -> Template:
     """A mesh with the landmark file of its stem and its STEM.regions.csv, if any; by default the bundled head."""
+    return find_template(path, None)
+
+
+def find_template(path: str | Path | None, landmark_folder: Path | None) -> Template:
+    """As read_template, but the landmark file may also be in another folder."""
     if path is None:
         return default_template()
     path = Path(path)
     if not path.is_file():
         raise InputError(f"{path}: there is no such template. Check the path, or leave it out for the bundled head.")
-    mesh = read_mesh(path)
+    mesh = read_mesh_with_notes(path)[0]
     finite = finite_rows(mesh.vertices)
     vertices = np.where(finite[:, None], mesh.vertices, mesh.vertices[finite].sum(0) / max(finite.sum(), 1))
     kept = finite[mesh.faces].sum(1) == 3

@@ -48,7 +48,7 @@ class _Evaluation:
             centred = self.data.read(scans, block) - self.mean[block]
             shapes, basis = (
                 on_device(np.ascontiguousarray(np.moveaxis(values, 2, 0), np.float32), self.device)
-                for values in (centred, self.basis.read(slice(None), block))
+                for values in (centred, self.basis.read(slice(None), block)[::-1])
             )
             for number, (part, place) in enumerate(zip(parts, places, strict=True)):
                 same = np.array_equal(place, np.arange(len(scans)))

@@ -23,7 +23,7 @@ from ..shape.registration.template import PreparedTemplate
 from ..shape.screening import UNITS, unit_factors
 from ..shape.settings import LandmarkSettings, RegistrationSettings
 from ..shape.types import Array, Mask, Points
-from ..storage.meshes import read_mesh
+from ..storage.meshes import read_mesh_with_notes
 from ..storage.scans import LandmarkIndex, ScanFile
 from ..storage.study import Build
 from ..storage.templates import stored_template
@@ -148,7 +148,7 @@ class Reference:
     def subject(self, scan: ScanFile, registered: bool) -> Subject:
         """Register a scan as the build registered its own, or take in a registered one."""
         if registered:
-            mesh = read_mesh(scan.path)
+            mesh = read_mesh_with_notes(scan.path)[0]
             with about(scan.path):
                 vertices, observed, notes = adopt(self.bench.template, mesh.vertices, mesh.faces)
         else:

@@ -1,5 +1,6 @@
 import ast
-import importlib
+import re
+from importlib.metadata import packages_distributions
 
 import pytest
 from support import ROOT
@@ -28,10 +29,13 @@ def test_a_folder_imports_only_from_those_below_it(layer):
         assert name[0] not in ("pathlib", "os", "zarr", "xarray", "fsspec", "rich") or layer != "shape", path
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_every_public_name_exists_and_is_documented(layer):
-    package = importlib.import_module(f"headform.{layer}")
-    manual = (ROOT / "docs" / "python.md").read_text()
-    for name in package.__all__:
-        assert getattr(package, name).__doc__
-        assert name in manual
+def test_every_dependency_is_imported_or_says_why_it_is_there():
+    providers = packages_distributions()
+    used = {
+        name.lower().replace("_", "-")
+        for layer in LAYERS
+        for _, parts in imports(layer)
+        for name in providers.get(parts[0], [])
+    }
+    listed = re.search(r"(?s)\ndependencies = \[(.*?)\n\]", (ROOT / "pyproject.toml").read_text())[1]
+    assert not set(re.findall(r'(?m)^ +"([\w-]+)[^#\n]*$', listed)) - used

@@ -1,4 +1,4 @@
-"""The manual's examples, run on the study that has every model."""
+"""The manual's examples, run to the letter in a folder where the demo has run."""
 
 import os
 import re
@@ -8,11 +8,13 @@ import subprocess
 import sys
 import tomllib
 
+import openpyxl
+import phantom
 import pytest
 from headform.cli.entry import make_parser
 from headform.flows.recipe import load_recipe
 from headform.storage.variables import GROUPS
-from support import PROGRAMS, ROOT
+from support import PROGRAMS, ROOT, headform
 
 PAGES = {path.name: path.read_text() for path in (ROOT / "docs").glob("*.md")} | {
     "README.md": (ROOT / "README.md").read_text()
@@ -23,12 +25,16 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", PAGES[page], re.DOTALL)
 
 
+def commands(text):
+    return [shlex.split(line, comments=True) for line in re.findall(r"(?m)^headform (.*)", text.replace("\\\n", ""))]
+
+
 @pytest.mark.parametrize("page", PAGES)
 def test_recipes_load_commands_parse_and_links_lead_somewhere(page):
     for text in blocks(page, "toml"):
         load_recipe(tomllib.loads(text), {"scans": "scans", "out": "study"})
-    for line in re.findall(r"(?m)^headform (.*)", "".join(blocks(page, "(?:sh|text)"))):
-        assert make_parser().parse_args(shlex.split(line)).run
+    for arguments in commands("".join(blocks(page, "(?:sh|text)"))):
+        assert make_parser().parse_args(arguments).run
     for target in re.findall(r"\]\(([\w/.]+)", PAGES[page]):
         assert (ROOT / ("" if page == "README.md" else "docs") / target).exists(), target
 
@@ -37,14 +43,48 @@ def test_the_manual_lists_every_stored_variable():
     assert all(f"`{name}` (" in PAGES["study.md"] for variables in GROUPS.values() for name in variables)
 
 
-@pytest.mark.parametrize("page", ["expression.md", "covariates.md", "using.md", "study.md"])
-def test_the_examples_run(rich, tmp_path, page):
-    shutil.copytree(rich.study.location, tmp_path / "study")
-    (tmp_path / "scans").symlink_to(rich.record["recipe"]["scans"])
-    lines = [shlex.split(line)[1:] for text in blocks(page, "sh") for line in text.splitlines()]
-    script = f"from headform.cli import main\nassert not any(map(main, {lines}))\n" + "".join(blocks(page, "python"))
+@pytest.fixture(scope="module")
+def demo(prefect_environment, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    result = headform("demo", cwd=folder, env=os.environ | prefect_environment)
+    assert result.returncode == 0 and "30 accepted" in result.stdout, result.stderr
+    return folder
+
+
+def script_of(page):
+    """Its Python and its commands in order. A recipe that starts with its file's name is written there."""
+    lines = ["from pathlib import Path", "from headform.cli import main"]
+    for language, text in re.findall(r"```(python|sh|toml)\n(.*?)```", PAGES[page], re.DOTALL):
+        if language == "sh":
+            assert len(commands(text)) == len(text.replace("\\\n", "").splitlines())
+            lines += [f"assert main({arguments}) == 0" for arguments in commands(text)]
+        elif language == "python":
+            lines.append(text)
+        elif name := re.match(r"# (\S+\.toml)", text):
+            lines.append(f"Path({name[1]!r}).write_text({text!r})")
+    return "\n".join(lines)
+
+
+def bring_own_data(folder, heads):
+    """What the manual asks its reader to supply."""
+    shutil.copytree(heads, folder / "scans", ignore=shutil.ignore_patterns("s000[345]*"))
+    book = openpyxl.Workbook()
+    for row in [("scan", "age"), *((f"s000{number}_neutral", 20 + number) for number in range(3))]:
+        book.active.append(row)
+    book.save(folder / "subjects.xlsx")
+    phantom.write_series(folder / "patient")
+
+
+@pytest.mark.parametrize("page", [page for page in sorted(PAGES) if blocks(page, "(?:sh|python)")])
+def test_the_examples_run(request, prefect, heads, tmp_path, page):
+    script = script_of(page)
+    if "demo-study" in script:
+        shutil.copytree(request.getfixturevalue("demo"), tmp_path, dirs_exist_ok=True)
+    else:
+        bring_own_data(tmp_path, heads)
     environment = os.environ | {"PATH": f"{PROGRAMS}{os.pathsep}{os.environ['PATH']}"}
     result = subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert result.returncode == 0 and result.stdout, result.stderr
+    assert "left out" not in result.stderr

@@ -10,7 +10,7 @@ from ..types import Array, DeviceArray, Indices
 
 _EVERY_COUNT_UP_TO = 3e11  # multiplications, a few seconds of one core
 _LARGEST_PRODUCT = 4e11  # for one count
-_ROUNDING = 1e-7
+_ROUNDING = 3e-8
 
 
 def component_counts(components: int, subject_count: int, vertex_count: int) -> list[int]:
@@ -52,7 +52,10 @@ def nearest_subjects(
 
 @dataclass(frozen=True, eq=False)
 class Differences:
-    """b shapes less their reconstructions: multiples (b,) of those shapes, plus scores (b, w) on some components."""
+    """b shapes less their reconstructions: multiples (b,) of those shapes, plus scores (b, w) on some components.
+
+    Scores and components run from the last to the first, so that a float32 sum does not swamp its small terms.
+    """
 
     multiples: DeviceArray
     scores: DeviceArray
@@ -67,19 +70,20 @@ class Differences:
         xp, rank = namespace(differences), differences.shape[1]
         tail = own[:, rank - 1 - rank // 5 :]
         multiples = xp.vecdot(differences[:, -tail.shape[1] :], tail) / (xp.vecdot(tail, tail) + 1e-300)
+        multiples = xp.astype(multiples, xp.float32)
         rest = differences - multiples[:, None] * own
         dropped = xp.cumulative_sum(xp.flip(rest * rest, axis=1), axis=1)
         matters = xp.any(dropped > _ROUNDING**2 * xp.vecdot(differences, differences)[:, None], axis=0)
         width = max(int(xp.count_nonzero(matters)), 1)
         if width > rank - tail.shape[1]:
             multiples, rest, width = 0 * multiples, differences, rank
-        return cls(xp.astype(multiples, xp.float32), xp.astype(rest[:, :width], xp.float32))
+        return cls(multiples, xp.astype(xp.flip(rest[:, :width], axis=1), xp.float32))
 
     def summed_distances(self, shapes: DeviceArray, basis: DeviceArray) -> DeviceArray:
         """The sum (b,) of their lengths over v vertices, from the centred shapes (3, b, v) and components (3, r, v)."""
         xp, width, squared = namespace(basis), self.scores.shape[1], 0
         for axis in range(3):
-            moves = self.scores @ basis[axis, :width, :]
+            moves = self.scores @ basis[axis, -width:, :]
             if width < basis.shape[1]:
                 moves += self.multiples[:, None] * shapes[axis, ...]
             moves *= moves

@@ -4,6 +4,8 @@ tasks/pca.py runs the steps on the blocks of a stored tensor, on any array API d
 principal_scores run them on arrays that fit in memory.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 from scipy import linalg
@@ -50,7 +52,9 @@ def eigenpairs(matrix: DeviceArray, count: int | None = None, overwrite: bool = 
     count = size if count is None else min(count, size)
     if isinstance(matrix, np.ndarray):
         whole = count == size and size <= _DIVIDE_AND_CONQUER_UP_TO
-        solver = {"driver": "evd"} if whole else {"driver": "evr", "subset_by_index": (size - count, size - 1)}
+        solver: dict[str, Any] = (
+            {"driver": "evd"} if whole else {"driver": "evr", "subset_by_index": (size - count, size - 1)}
+        )
         values, vectors = linalg.eigh(matrix.T, lower=False, overwrite_a=overwrite, check_finite=False, **solver)
     else:
         values, vectors = map(on_host, namespace(matrix).linalg.eigh(matrix))

@@ -61,8 +61,11 @@ def read_mesh_with_notes(
 
 
 def read_mesh(path: str | Path) -> Mesh:
-    """Read an OBJ, PLY, STL, OFF, VTK, VTP, glTF or GLB file. Polygons become triangles."""
-    return read_mesh_with_notes(Path(path))[0]
+    """Read an OBJ, PLY, STL, OFF, VTK, VTP, glTF or GLB file. Polygons become triangles.
+
+    An OBJ's images are read if they lie in or under its folder.
+    """
+    return read_mesh_with_notes(Path(path), Path(path).parent, full_size=True)[0]
 
 
 def _checked(mesh: Mesh) -> Mesh:

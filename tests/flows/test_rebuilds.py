@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -6,7 +7,9 @@ import numpy as np
 import pytest
 from headform.shape import InputError, Mesh, QualityGateError, StudyError
 from headform.storage import Study, read_mesh, write_mesh
-from support import by_name, headform, write_blobs
+from headform.storage.hashes import hash_inputs, stamp_of
+from headform.tasks.reference import scan_file
+from support import by_name, headform, wait_until, write_blobs
 
 
 def fresh(made):
@@ -109,3 +112,22 @@ def test_a_newer_study_or_a_foreign_folder_is_refused_untouched(build, blobs):
         with pytest.raises(InputError, match="format 99"):
             action()
     assert sorted(path.name for path in out.iterdir()) == ["headform.json", "thesis.docx"]
+
+
+def test_an_untouched_mesh_is_not_read_again_but_an_edit_that_hides_its_time_is_seen(build, blobs):
+    wait_until(lambda: all(map(stamp_of, blobs["scans"].iterdir())))
+    first, path, memory = build(**blobs), blobs["scans"] / "b03.ply", blobs["out"] / "hashes.json"
+    assert len(known := json.loads(memory.read_text())) == 8
+    assert hash_inputs(scan_file(path), True, {stamp_of(path): ("remembered", [])})[0] == {"mesh": "remembered"}
+    assert known[stamp_of(path)][0] == by_name(first)["b03"]["inputs"]["mesh"]
+
+    before, mesh = path.stat(), read_mesh(path)
+    write_mesh(blobs["scans"].parent / "edited.ply", Mesh(1.01 * mesh.vertices, mesh.faces))
+    path.write_bytes((blobs["scans"].parent / "edited.ply").read_bytes())
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    wait_until(lambda: stamp_of(path))
+    second = build(**blobs)
+    assert path.stat().st_size == before.st_size and fresh(second) == ["b03"]
+
+    memory.write_text("{damaged")
+    assert build(**blobs).id == second.id and len(json.loads(memory.read_text())) == 8

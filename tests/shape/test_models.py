@@ -56,7 +56,7 @@ def test_distances_skip_most_components_at_a_low_count_and_lose_nothing():
     for count, left in zip(counts, leave_one_out.residuals(scores[:4], values, 300, counts), strict=True):
         differences = measures.Differences.of(left, scores[:4])
         expected = [np.linalg.norm(refitted(rows, row, count).reshape(-1, 3), axis=1).sum() for row in range(4)]
-        ours = differences.summed_distances(planes((rows - rows.mean(0))[:4]), planes(basis))
+        ours = differences.summed_distances(planes((rows - rows.mean(0))[:4]), planes(basis[::-1]))
         np.testing.assert_allclose(ours, expected, rtol=1e-6)
         widths.append(differences.scores.shape[1])
     assert widths[0] < 100 and widths[1] == 299
@@ -116,7 +116,9 @@ def test_dense_work_gives_the_same_on_another_device(move):
             basis,
             left,
             nearest,
-            measures.Differences.of(left[1, ...], put(scores)).summed_distances(put(planes(rows)), put(planes(basis))),
+            measures.Differences.of(left[1, ...], put(scores)).summed_distances(
+                put(planes(rows)), put(planes(basis[::-1]))
+            ),
         )
 
     for theirs, ours in zip(everything(move), everything(np.asarray), strict=True):
