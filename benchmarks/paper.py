@@ -5,11 +5,10 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from headform.report.wording import scan_counts
 from headform.storage import Build
 
 from .cohorts import build_error, raw_cohort
-from .harness import Cost, Race
+from .harness import Race
 from .workers import build_cohort, largest_difference
 
 SCANS = 1212
@@ -19,13 +18,12 @@ def gigabytes(folder: Path) -> float:
     return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e9
 
 
-def describe(cohort: Path, made: Build, cost: Cost) -> None:
-    """What the table has no room for goes to standard error."""
-    stages = ", ".join(f"{name} {stage['seconds']:.1f}" for name, stage in made.record["stages"].items())
+def describe(cohort: Path, made: Build) -> None:
+    """The disk use goes to standard error."""
     print(
-        f"{scan_counts(made.scans)}, in {cost.seconds:.0f} s ({stages}). The scans take "
-        f"{gigabytes(cohort / 'scans'):.1f} GB, the study {gigabytes(Path(made.study.location)):.2f} GB, this build "
-        f"{gigabytes(Path(made.location)):.2f} GB, and its report {Path(made.report).stat().st_size / 1e6:.1f} MB.",
+        f"The scans take {gigabytes(cohort / 'scans'):.1f} GB, the study {gigabytes(Path(made.study.location)):.2f} "
+        f"GB, this build {gigabytes(Path(made.location)):.2f} GB, and its report "
+        f"{Path(made.report).stat().st_size / 1e6:.1f} MB.",
         file=sys.stderr,
     )
 
@@ -35,10 +33,10 @@ def race(cohort: Path) -> Race:
     last = max((cohort / "scans").iterdir())
     last.rename(cohort / last.name)
     made, full = build_cohort(cohort, "study")
-    describe(cohort, made, full)
+    describe(cohort, made)
     (cohort / last.name).rename(last)
     again, rebuilding = build_cohort(cohort, "study")
-    describe(cohort, again, rebuilding)
+    describe(cohort, again)
 
     # A study with the same per-scan results, and no earlier build to lean on.
     shutil.copytree(cohort / "study", cohort / "afresh", ignore=shutil.ignore_patterns("builds", "published.json"))

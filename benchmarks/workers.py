@@ -1,9 +1,11 @@
 """The whole command on 200 raw scans with no landmarks, on two workers and on one."""
 
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from headform.report.wording import scan_counts
 from headform.storage import Build, Study
 
 from .cohorts import build_error, raw_cohort
@@ -13,10 +15,13 @@ SCANS = 200
 
 
 def build_cohort(cohort: Path, out: str, workers: int = 2) -> tuple[Build, Cost]:
-    """Build what raw_cohort wrote, into a study beside it."""
+    """Build what raw_cohort wrote, into a study beside it. The stages' seconds go to standard error."""
     inputs = "scans", "--template", "template.obj", "--metadata", "metadata.csv"
     seconds, memory = build_command(cohort, *inputs, "--out", out, "--workers", workers)
-    return Study(cohort / out).build(), Cost(seconds, memory.peak())
+    made = Study(cohort / out).build()
+    stages = ", ".join(f"{name} {stage['seconds']:.1f}" for name, stage in made.record["stages"].items())
+    print(f"{out}: {scan_counts(made.scans)}, in {seconds:.1f} s ({stages})", file=sys.stderr)
+    return made, Cost(seconds, memory.peak())
 
 
 def largest_difference(one: Build, other: Build) -> float:

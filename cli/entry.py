@@ -1,6 +1,8 @@
 """Parse the command line, run a command, and turn errors into one line and an exit status."""
 
 import argparse
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -36,6 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if "run" not in options:
         parser.print_help(sys.stderr)
         return 2
+    atexit.register(gc.freeze)  # the last collection of all the libraries takes most of a second
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         options.run(options)

@@ -50,7 +50,7 @@ def build(
     }
     with open_run(load_recipe(recipe, overrides), quiet) as run:
         run.display.say(f"Found {len(run.inputs.names)} scans. Connecting to Prefect and Dask...")
-        with prefect_server():
+        with prefect_server(preload=f"{__package__}.pipeline"):
             from .pipeline import run_flow  # Prefect is imported only once its telemetry is off
 
             return run_flow(run)

@@ -6,6 +6,7 @@ import secrets
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
+from importlib import import_module
 from typing import Any
 
 from ..shape.errors import ClusterError
@@ -70,11 +71,11 @@ def _check_reachable(url: str) -> None:
 
 
 @contextmanager
-def prefect_server(home: str | None = None, port: int = 0) -> Iterator[str]:
+def prefect_server(home: str | None = None, port: int = 0, preload: str = "prefect") -> Iterator[str]:
     """Yields the API's URL. Without PREFECT_API_URL, a server runs for as long as the context.
 
     With home, it is a full server with schedules and a dashboard that keeps its history there. Without, it
-    is temporary, and has a password that only this process knows.
+    is temporary, and has a password that only this process knows. The module in preload is imported meanwhile.
     """
     switch_off_telemetry()
     password = os.environ.get("PREFECT_SERVER_API_AUTH_STRING") if home else f"headform:{secrets.token_hex(16)}"
@@ -85,6 +86,7 @@ def prefect_server(home: str | None = None, port: int = 0) -> Iterator[str]:
             child = stack.enter_context(closing(Child(f"{__package__}.server_process", environment)))
             child.send((port, home))
 
+        import_module(preload)
         from prefect import settings
 
         try:

@@ -28,6 +28,10 @@ def _host() -> None:
         {
             **{f"distributed.nanny.pre-spawn-environ.{name}": value for name, value in KEEP_HEAP.items()},
             "distributed.worker.profile.enabled": False,
+            # At Dask's own rates, its watches take a twentieth of a small machine.
+            "distributed.admin.tick.interval": "1s",
+            "distributed.admin.system-monitor.interval": "2s",
+            "distributed.worker.memory.monitor-interval": "500ms",
             # Task memory cannot be spilled, and a paused worker would wait for ever to be relieved of it.
             "distributed.worker.memory.pause": False,
             # A large eigensolve holds the interpreter for minutes, and a dead local worker is noticed anyway.
