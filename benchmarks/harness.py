@@ -106,7 +106,7 @@ def apart(function: Callable[..., tuple[Any, float]], *arguments: Any) -> tuple[
 def build_command(folder: Path, *flags: Any) -> tuple[float, "MemoryLog"]:
     """Run `headform build` in a folder as a user would, servers and all. Returns its seconds and its memory."""
     command = [Path(sys.executable).with_name("headform"), "build", *map(str, flags), "--quiet"]
-    with MemoryLog() as memory:
+    with MemoryLog(every=0.5) as memory:
         return timed(subprocess.run, command, cwd=folder, check=True, stdout=subprocess.DEVNULL)[1], memory
 
 
@@ -131,6 +131,9 @@ def local_cluster(workers: int = 2, memory_limit: str | None = None) -> Iterator
 class MemoryLog:
     """Samples the summed resident memory of all the processes that this one has started."""
 
+    def __init__(self, every: float = 0.2) -> None:
+        self._every = every
+
     def __enter__(self) -> "MemoryLog":
         self.samples: list[tuple[float, int]] = []
         self.largest = 0.0  # the most gigabytes in any one process
@@ -140,12 +143,9 @@ class MemoryLog:
         return self
 
     def _sample(self) -> None:
-        children: list[psutil.Process] = []
-        while not self._done.wait(0.1):
+        while not self._done.wait(self._every):
             used = []
-            if len(self.samples) % 10 == 0:  # listing them costs far more than asking them
-                children = psutil.Process().children(recursive=True)
-            for child in children:
+            for child in psutil.Process().children(recursive=True):
                 with suppress(psutil.Error):
                     used.append(child.memory_info().rss)
             self.samples.append((time.time(), sum(used)))
@@ -157,7 +157,8 @@ class MemoryLog:
 
     def peak(self, start: float = 0, seconds: float = np.inf) -> float:
         """The most gigabytes in a span of time."""
-        return max(used for when, used in self.samples if start - 0.2 <= when <= start + seconds + 0.2) / 1e9
+        margin = 2 * self._every
+        return max(used for when, used in self.samples if start - margin <= when <= start + seconds + margin) / 1e9
 
 
 def smooth_shapes(mean: np.ndarray, count: int, seed: int = 0) -> Iterator[np.ndarray]:

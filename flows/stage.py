@@ -15,7 +15,7 @@ from .run import Run
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
-_REPORT_EVERY_SECONDS = 3.0
+_REPORT_EVERY_SECONDS = 5.0
 
 
 class _LiveProgress:
