@@ -1,6 +1,5 @@
 """A whole build as one call."""
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,8 +7,7 @@ from ..storage.study import Build
 from .recipe import load_recipe
 from .run import open_run
 from .server import prefect_server
-
-Location = str | os.PathLike[str]
+from .using.opening import Location
 
 
 def build(
