@@ -22,7 +22,7 @@ from headform.storage import read_mesh, read_template, simulate_surgery, write_m
 from headform.storage.landmarks import write_landmarks
 from headform.storage.study import FORMAT_VERSION
 
-SUBJECTS, CELL = 8, 16.0  # millimetres between vertices
+SUBJECTS, CELL = 8, 18.0  # millimetres between vertices
 RECIPE = {
     "scans": "scans",
     "out": "study",

@@ -27,6 +27,7 @@ from ..shape.registration.adopting import adopt
 from ..shape.registration.pipeline import aim, register
 from ..shape.registration.template import PreparedTemplate, Template
 from ..shape.settings import LandmarkSettings, RegistrationSettings
+from ..shape.tspline.anatomy import FaceFrame
 from ..shape.types import Array, Points
 from ..storage.arrays import Tensor
 from ..storage.landmarks import read_landmarks
@@ -78,6 +79,9 @@ class Workbench:
         """The axes from which the template is best seen, and its outer eye span if it has a face."""
         if face := self.landmarker.face:
             return {"view": face.camera.axes.tolist(), "eye_span": face.eye_span}
+        with suppress(InputError):  # a coarse or partial face that the network misses may still have its landmarks
+            frame = FaceFrame.of(self.template.template)
+            return {"view": frame.axes.tolist(), "eye_span": float(np.linalg.norm(frame.corners[3] - frame.corners[0]))}
         return {"view": principal_view(self.template.vertices).tolist(), "eye_span": None}
 
     def _given_landmarks(self, path: Path, scan: Mesh, surface: Surface, frame: str) -> tuple[Points | None, list[str]]:

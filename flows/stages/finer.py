@@ -52,6 +52,9 @@ def jaw(run: Run, skulls: Side, registered: Registered, cohort: Cohort) -> None:
         if not scans.moved:
             note(run, "no scan has an expression, so the jaw's joint and skinning come from geometry alone")
         view = np.array(draft.record["template"]["view"])
+        if draft.record["template"]["eye_span"] is None:
+            note(run, "the template shows no face, so its x is taken to point left, y up and z forwards")
+            view = np.eye(3)
         draft.record["jaw"] = run.cluster.run("train", finer.jaw, scans, skulls, skins, view, settings, draft.store)
 
 

@@ -1,16 +1,18 @@
 import numpy as np
 import pytest
 import trimesh
-from headform.shape import Landmarks, Mesh, ScanError
+from headform.shape import Landmarks, Mesh, ScanError, Template
+from headform.shape.geometry.decimation import cluster_vertices
 from headform.shape.geometry.mesh import faces_within, lengths
 from headform.shape.landmarks.checks import check_labels, put_on_surface
 from headform.shape.landmarks.sets import IBUG_POSITIONS, match_landmarks, other_sides
 from headform.shape.registration.pipeline import register
 from headform.shape.settings import LandmarkSettings, RegistrationSettings
 from headform.shape.simulation import random_pose
-from headform.storage import read_landmarks
+from headform.storage import read_landmarks, read_template
 from headform.storage.scans import ScanFile
 from headform.storage.simulated import head_simulator
+from headform.tasks.scan_work import Workbench
 from support import DATA, blob, needs_data
 
 POINTS = np.arange(9.0).reshape(3, 3)
@@ -116,3 +118,12 @@ def test_a_real_textured_scan_is_registered_close_to_its_clicked_landmarks(bench
     clicked = match_landmarks(read_landmarks(folder / "james.ljson"), bench.template.template.landmarks)[0]
     assert source == "face" and np.nanmean(lengths(result.landmarks - clicked)) < 4
     assert result.observed[bench.template.template.region("cranium")].mean() < 0.2  # hair is not skin
+
+
+def test_a_template_too_coarse_for_the_network_is_seen_upright_by_its_landmarks():
+    head = read_template()
+    coarse = cluster_vertices(Mesh(head.vertices, head.faces), 40)
+    workbench = Workbench(Template(coarse.vertices, coarse.faces, head.landmarks))
+    assert workbench.landmarker.face is None
+    description = workbench.description()
+    assert np.diag(description["view"]).min() > 0.9 and 80 < description["eye_span"] < 95

@@ -50,6 +50,8 @@ def test_every_model_works(sample):
         assert flows.fit(sample, skull if name == "skull" else skin, model=name).mean_distance < 3, name
     neutral = flows.neutralize(sample, opened, registered=True).vertices
     assert np.ptp(np.linalg.norm(neutral - read_mesh(opened).vertices, axis=1)) > 1
+    moved = flows.jaw(sample, skull=skull, opening=20).meshes
+    assert len(moved["mandible"].vertices) < len(moved["cranium"].vertices) / 2
     assert flows.sample(sample, at={"age": 30}).texture is not None
     assert 0 < flows.assess(sample, skin, registered=True)["scans"][0]["percentile"] < 100
     assert 0 < flows.predict(sample, skin, registered=True)["age"]["score"] < 80
