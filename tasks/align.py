@@ -149,7 +149,9 @@ def _fill_gaps(cluster: Cluster, shapes: Tensor, observed: Selection, faces: Fac
             f"{scratch}/{number}/components", (rank, *shapes.shape[1:]), (rank, *shapes.chunks[1:])
         )
         mean = pca.write_components(cluster, shapes, model, components)
-        filler = cluster.submit("prepare to fill", _filler, components, mean, faces, model.values[:rank], len(scores))
+        filler = cluster.share_result(
+            "prepare to fill", _filler, components, mean, faces, model.values[:rank], len(scores)
+        )
         cluster.map(
             "fill gaps",
             _fill,

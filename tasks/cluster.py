@@ -15,6 +15,7 @@ from distributed.client import FutureCancelledError
 
 from ..shape.errors import ClusterError, InputError
 from .settings import ClusterSettings
+from .sharing import Shared, call, call_and_share
 
 Progress = Callable[[str, int, int], None]
 _QUEUED_PER_THREAD, _SUMMED_AT_ONCE, _CHECK_SECONDS = 2, 8, 2.0
@@ -37,15 +38,8 @@ def _sum_over(function: Callable[..., Any], items: Sequence[Any], *shared: Any) 
     return total
 
 
-def _keep(values: "_Opaque") -> Any:
-    return values.value
-
-
-class _Opaque:
-    """Hides a container from Dask, which would search it for futures."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
+def _first(values: list[Shared]) -> Shared:
+    return values[0]
 
 
 class Cluster:
@@ -89,7 +83,7 @@ class Cluster:
             return list(self.dense_workers())
         return [name for name, worker in self.workers.items() if not _has_gpu(worker)] or list(self.workers)
 
-    def submit(
+    def _submit(
         self, label: str, function: Callable[..., Any], *arguments: Any, dense: bool = False, worker: str | None = None
     ) -> Future:
         """One task, preferably on a given worker. label names it on the dashboard."""
@@ -101,7 +95,7 @@ class Cluster:
             route = {"workers": worker or eligible, "allow_other_workers": True}  # a restarted one has a new address
             if len(eligible) < len(self.workers):
                 self._forbid_stealing(prefix)
-        return self.client.submit(function, *arguments, key=f"{prefix}-{uuid.uuid4().hex}", **route)
+        return self.client.submit(call, function, *arguments, key=f"{prefix}-{uuid.uuid4().hex}", **route)
 
     def _forbid_stealing(self, prefix: str) -> None:
         """An idle GPU worker would take tasks that only prefer the others, unless their name is on Dask's list."""
@@ -119,7 +113,11 @@ class Cluster:
         """Send a value once for many tasks. Unlike scattered data, it survives the loss of a worker."""
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self.submit("share", _keep, _Opaque(value))
+            return self._submit("share", _first, [Shared.of(value)])
+
+    def share_result(self, label: str, function: Callable[..., Any], *arguments: Any) -> Future:
+        """As share, for a value that a worker computes."""
+        return self._submit(label, call_and_share, function, *arguments)
 
     def _next_done(self, finished: "queue.SimpleQueue[Any]") -> Any:
         while True:
@@ -173,7 +171,7 @@ class Cluster:
                 self.progress(label, done, len(items))
                 while (number := done + len(pending)) < len(items) and len(pending) < _QUEUED_PER_THREAD * self.threads:
                     given[number] = worker = self._least_busy(given.values(), dense) if len(items) > 1 else None
-                    pending[number] = self.submit(label, function, items[number], *shared, dense=dense, worker=worker)
+                    pending[number] = self._submit(label, function, items[number], *shared, dense=dense, worker=worker)
                     pending[number].add_done_callback(lambda _, number=number: finished.put(number))
                 number = self._next_done(finished)
                 if pending[number].status != "finished":
@@ -222,7 +220,7 @@ class Cluster:
             parts = [done[place] for place, (owner, _) in enumerate(runs) if owner == number]
             while len(parts) > 1:
                 parts = [
-                    self.submit("add", _add, *parts[at : at + _SUMMED_AT_ONCE])
+                    self._submit("add", _add, *parts[at : at + _SUMMED_AT_ONCE])
                     for at in range(0, len(parts), _SUMMED_AT_ONCE)
                 ]
             totals += parts

@@ -130,7 +130,9 @@ def joint_models(
     choices = [(penalty, tried[penalty][1]) for penalty in (0.0, min(penalties, key=lambda penalty: tried[penalty][0]))]
     best = int(settings.penalty is not None or tried[choices[1][0]][0] < tried[0.0][0])
 
-    partial, whole = (cluster.submit("train", _train, cells, task, choices) for cells in (grid.cells[rest], grid.cells))
+    partial, whole = (
+        cluster.share_result("train", _train, cells, task, choices) for cells in (grid.cells[rest], grid.cells)
+    )
     errors = cluster.map(
         "held-out errors",
         _errors,
@@ -181,6 +183,6 @@ def neutralize_all(cluster: Cluster, registered: Registered, names: list[str], s
         _neutralize,
         out.blocks(0),
         cluster.share(sources),
-        cluster.submit("load the model", _neutralizer, store, group),
+        cluster.share_result("load the model", _neutralizer, store, group),
         out,
     )

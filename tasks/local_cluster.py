@@ -32,6 +32,8 @@ def _host() -> None:
             "distributed.admin.tick.interval": "1s",
             "distributed.admin.system-monitor.interval": "2s",
             "distributed.worker.memory.monitor-interval": "500ms",
+            # It would drop the copies of a shared value whenever a worker is between two tasks.
+            "distributed.scheduler.active-memory-manager.start": False,
             # Task memory cannot be spilled, and a paused worker would wait for ever to be relieved of it.
             "distributed.worker.memory.pause": False,
             # A large eigensolve holds the interpreter for minutes, and a dead local worker is noticed anyway.

@@ -3,8 +3,10 @@ from pathlib import Path
 
 import pytest
 from distributed import get_worker
-from headform.shape import ClusterError, ScanError
+from headform.shape import ClusterError, ScanError, Template
+from headform.shape.registration.template import PreparedTemplate
 from headform.tasks.sandbox import blaming, close_idle, isolated
+from support import blob
 
 
 def test_tasks_that_share_a_value_go_to_every_worker_and_come_back_in_order(cluster):
@@ -14,6 +16,17 @@ def test_tasks_that_share_a_value_go_to_every_worker_and_come_back_in_order(clus
     assert [value for value, _ in results] == [10, 11, 12, 13]
     assert len({worker for _, worker in results}) == 2
     assert cluster.map("nothing", abs, []) == []
+
+
+def test_a_shared_value_still_travels_after_a_task_has_cached_what_cannot_be_pickled(cluster):
+    def factorised(_, template):
+        return template.smoother(1.0)(template.vertices).shape, get_worker().address
+
+    mesh = blob(1)
+    shared = cluster.share(PreparedTemplate(Template(mesh.vertices, mesh.faces)))
+    _, first = cluster.run("one", factorised, 0, shared)
+    assert cluster.client.gather(shared).value.size > 0
+    assert {worker for _, worker in cluster.map("both", factorised, range(2), shared)} > {first}
 
 
 def test_any_failure_of_a_scans_work_names_the_scan_unless_the_installation_is_at_fault():
