@@ -16,7 +16,7 @@ from . import scan_work
 from .children import ChildEnded, ChildTimedOut
 from .cluster import Cluster
 from .sandbox import Sandbox, blaming, broken_installation, close_idle
-from .scan_work import Job, workbench
+from .scan_work import Job, stored_summary, workbench
 
 _WARM_UP_SECONDS, _RECOGNISED_AT_ONCE = 3600, 100
 
@@ -107,7 +107,7 @@ def _register_one(scan: ScanFile, job: Job, seconds: float) -> tuple[ScanRecord,
         with blaming(scan.path):
             record.inputs, learnt = hash_inputs(scan, not job.registered, {})
             record.picture = key = _key(record.inputs, job)
-            stored = find_summary(job.study, key)
+            stored = stored_summary(scan, key, job)
             summary = stored or _in_sandbox(scan, key, job, seconds)
     except InputError as error:
         return replace(record, status="failed", reason=str(error)), learnt
@@ -121,7 +121,7 @@ def _recognise(scans: list[ScanFile], job: Job, known: Known) -> dict[str, tuple
         with suppress(InputError), blaming(scan.path):  # its own task will say what is wrong
             if stamp_of(scan.path) in known:
                 inputs, learnt = hash_inputs(scan, not job.registered, known)
-                if summary := find_summary(job.study, key := _key(inputs, job)):
+                if summary := stored_summary(scan, key := _key(inputs, job), job):
                     record = ScanRecord(scan.name, reused=True, inputs=inputs, key=key, picture=key, **summary)
                     found[scan.name] = record, learnt
     return found
@@ -151,7 +151,7 @@ def inspect_stack(cluster: Cluster, stack: Stack, names: list[str], job: Job, ro
 def register_scans(
     cluster: Cluster, scans: list[ScanFile], job: Job, hashes: HashMemory, label: str = "register"
 ) -> list[ScanRecord]:
-    """A record for each scan. Failures are never stored, so the next run tries those scans again."""
+    """A record for each scan. Only a failure that its content caused is stored; the next run tries the others again."""
     results = {}
     if hashes.known:
         blocks = [scans[span] for span in spans(len(scans), _RECOGNISED_AT_ONCE)]

@@ -32,9 +32,10 @@ from ..shape.types import Array, Points
 from ..storage.arrays import Tensor
 from ..storage.landmarks import read_landmarks
 from ..storage.meshes import read_mesh_with_notes
-from ..storage.results import digest, save_picture, save_result
+from ..storage.results import digest, find_summary, save_picture, save_result
 from ..storage.scans import ScanFile
 from ..storage.templates import asset, stored_template
+from ..storage.versions import versions
 
 
 @dataclass(frozen=True)
@@ -205,6 +206,22 @@ def process(scan: ScanFile, key: str, job: Job) -> dict[str, Any]:
     """Register or adopt a scan, store the result and a thumbnail under key, and return the result's summary."""
     try:
         return _summary_of(scan, key, job)
-    except InputError:
+    except InputError as error:
         _picture_failure(scan, key, job.study)
+        save_result(job.study, key, {"failure": str(error), "verdict": _verdict(scan)}, {})
         raise
+
+
+def _verdict(scan: ScanFile) -> str:
+    """What a stored failure depends on besides its key: the paths in its message, and the code that gave up."""
+    return digest(str(scan.path), str(scan.landmarks), versions()["source"])
+
+
+def stored_summary(scan: ScanFile, key: str, job: Job) -> dict[str, Any] | None:
+    """What process gave before: a summary, or the same error again. None means that it must run."""
+    summary = find_summary(job.study, key)
+    if summary is None or "failure" not in summary:
+        return summary
+    if summary["verdict"] == _verdict(scan):
+        raise ScanError(summary["failure"])
+    return None

@@ -146,7 +146,7 @@ def find_face(mesh: Mesh, network: FaceNetwork, *, thorough: bool = True) -> Fac
     A thorough search also finds a face that is a small part of the mesh.
     """
     centre, size = centre_and_size(mesh.vertices, mesh.faces)
-    plausible = []
+    plausible, repeated = [], []
     for direction_count, width, across in _SEARCHES if thorough else _SEARCHES[:2]:
         rough = _Subject(cluster_vertices(mesh, width * size / 100), network)
         for frontal, sighting in filter(
@@ -156,9 +156,10 @@ def find_face(mesh: Mesh, network: FaceNetwork, *, thorough: bool = True) -> Fac
                 return _measure(mesh, network, frontal)
             if sighting.score > _PLAUSIBLE and sighting.depth_gap < 1.5 * _DEPTH_TOLERANCE:
                 plausible.append((sighting.score / sighting.depth_gap, frontal))
-                # An unusual face never has the network's depths, but is sighted again and again.
-                again = sum(lengths(other.centre - frontal.centre) < 0.05 * frontal.width for _, other in plausible)
-                if sighting.score > _CONVINCING and again >= _SIGHTINGS:
+            # A flat or unusual face never has the network's depths, but is sighted again and again.
+            if sighting.score > _CONVINCING and sighting.depth_gap < (2.5 if thorough else 1.5) * _DEPTH_TOLERANCE:
+                repeated.append(frontal.centre)
+                if (lengths(np.array(repeated) - frontal.centre) < 0.05 * frontal.width).sum() >= _SIGHTINGS:
                     return _measure(mesh, network, frontal)
     # A beard, a deformity or a very young face may never be convincing.
     return _measure(mesh, network, max(plausible, key=lambda pair: pair[0])[1]) if plausible else None

@@ -131,3 +131,18 @@ def test_an_untouched_mesh_is_not_read_again_but_an_edit_that_hides_its_time_is_
 
     memory.write_text("{damaged")
     assert build(**blobs).id == second.id and len(json.loads(memory.read_text())) == 8
+
+
+def test_a_fault_of_a_scans_content_is_remembered_until_it_is_renamed_or_mended(build, blobs):
+    path = blobs["scans"] / "b00.ply"
+    whole = path.read_bytes()
+    path.write_bytes(whole[:900])
+    first = by_name(build(**blobs))["b00"]
+    (stored,) = blobs["out"].rglob(f"{first['picture']}.npz")
+    written = stored.stat().st_mtime_ns
+    assert by_name(build(**blobs, components=2))["b00"]["reason"] == first["reason"]
+    assert stored.stat().st_mtime_ns == written
+    path = path.rename(path.with_name("moved.ply"))
+    assert "moved.ply" in by_name(build(**blobs))["moved"]["reason"]
+    path.write_bytes(whole)
+    assert by_name(build(**blobs))["moved"]["status"] == "accepted"
