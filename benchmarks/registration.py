@@ -1,15 +1,12 @@
 """The default registration beside trimesh's non-rigid ICP: from file to result, on one core each."""
 
-import os
 from collections.abc import Iterator
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import trimesh
 from headform.storage import read_landmarks, read_mesh, read_template
 from headform.storage.scans import find_scans
-from headform.tasks.sandbox import KEEP_HEAP
 from headform.tasks.scan_work import Workbench
 from threadpoolctl import threadpool_limits
 
@@ -44,8 +41,7 @@ def run(folder: Path) -> Iterator[Race]:
     cohort = raw_cohort(folder, HEADS, landmarks=True)
     faces = read_template(cohort / "template.obj").faces
     size = np.mean([len(read_mesh(scan.path).vertices) for scan in find_scans(cohort / "scans")])
-    with patch.dict(os.environ, KEEP_HEAP):  # the allocator's settings in a build, for either side
-        results, costs = zip(*(apart(side, cohort) for side in (ours, amberg)), strict=True)
+    results, costs = zip(*(apart(side, cohort) for side in (ours, amberg)), strict=True)
     (error, near), (their_error, their_near) = (score(cohort, fitted, faces) for fitted in results)
     yield Race(
         f"Registering a scan of {round(size, -3):,.0f} vertices",

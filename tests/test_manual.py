@@ -51,13 +51,18 @@ def demo(prefect_environment, tmp_path_factory):
     return folder
 
 
-def script_of(page):
-    """Its Python and its commands in order. A recipe that starts with its file's name is written there."""
+def script_of(page, scheduler):
+    """Its Python and its commands in order. A recipe that starts with its file's name is written there.
+
+    Builds are sent to the session's cluster, since the demo has shown that they can start their own.
+    """
     lines = ["from pathlib import Path", "from headform.cli import main"]
     for language, text in re.findall(r"```(python|sh|toml)\n(.*?)```", PAGES[page], re.DOTALL):
         if language == "sh":
             assert len(commands(text)) == len(text.replace("\\\n", "").splitlines())
-            lines += [f"assert main({arguments}) == 0" for arguments in commands(text)]
+            for arguments in commands(text):
+                arguments += ["--scheduler", scheduler] if arguments[0] == "build" else []
+                lines.append(f"assert main({arguments}) == 0")
         elif language == "python":
             lines.append(text)
         elif name := re.match(r"# (\S+\.toml)", text):
@@ -76,8 +81,8 @@ def bring_own_data(folder, heads):
 
 
 @pytest.mark.parametrize("page", [page for page in sorted(PAGES) if blocks(page, "(?:sh|python)")])
-def test_the_examples_run(request, prefect, heads, tmp_path, page):
-    script = script_of(page)
+def test_the_examples_run(request, prefect, scheduler, heads, tmp_path, page):
+    script = script_of(page, scheduler)
     if "demo-study" in script:
         shutil.copytree(request.getfixturevalue("demo"), tmp_path, dirs_exist_ok=True)
     else:
