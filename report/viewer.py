@@ -35,9 +35,9 @@ def _mode_sliders(group: str, modes: Array, shares: Array | None = None, kind: s
 
 def _few_fields(weights: Array) -> tuple[Array, Array]:
     """weights (stops, k) as weights (stops, m) on the fewest mixtures (m, k)."""
-    left, singular, right = np.linalg.svd(weights, full_matrices=False)
-    kept = singular > 1e-6 * singular[0]
-    return left[:, kept] * singular[kept], right[kept]
+    _, singular, right = np.linalg.svd(weights, full_matrices=False)
+    mixtures = right[singular > 1e-6 * singular[0]]
+    return weights @ mixtures.T, mixtures  # a stop of zeros stays exactly zero, so that the mean has no colour
 
 
 def _mixed(tensor: Tensor, mixtures: Array, step: int = 1) -> Array:
