@@ -24,8 +24,7 @@ def _like_template(keys: list[str], job: Job) -> tuple[np.ndarray, np.ndarray]:
     """Some stored results at the template's pose and size (n, v, 3), and that template (v, 3)."""
     vertices = workbench(job).template.vertices
     shapes = np.array([load_result(job.study, key)["vertices"] for key in keys])
-    centre = vertices.mean(0)
-    return superimpose(shapes, vertices - centre, AlignmentSettings(scale=True))[0] + centre, vertices
+    return superimpose(shapes, vertices, AlignmentSettings(scale=True))[0] + vertices.mean(0), vertices
 
 
 def _best_width(keys: list[str], job: Job) -> float:

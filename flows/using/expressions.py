@@ -11,7 +11,7 @@ from ...shape.geometry.mesh import Mesh
 from ...shape.geometry.similarity import fit_similarity, fit_still_part
 from ...shape.geometry.volumes import Volume, swept_volumes, volume_over
 from ...shape.registration.template import Template
-from ...storage.meshes import check_mesh_suffix, read_mesh, write_mesh
+from ...storage.meshes import check_mesh_suffix, read_mesh_with_notes, write_mesh
 from ...storage.models import JOINT_MODELS
 from ...storage.study import Build
 from ...storage.templates import read_template, stored_template
@@ -85,7 +85,9 @@ def transfer(
 
 
 def _in_correspondence(before: Location | Mesh, after: Location | Mesh) -> tuple[Mesh, Mesh]:
-    first, second = (mesh if isinstance(mesh, Mesh) else read_mesh(Path(mesh)) for mesh in (before, after))
+    first, second = (
+        mesh if isinstance(mesh, Mesh) else read_mesh_with_notes(Path(mesh))[0] for mesh in (before, after)
+    )
     names = " and ".join("a mesh" if isinstance(mesh, Mesh) else str(mesh) for mesh in (before, after))
     if (
         len(first.vertices) != len(second.vertices)
