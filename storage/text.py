@@ -9,6 +9,7 @@ from collections import Counter
 from pathlib import Path
 
 from ..shape.errors import InputError
+from . import limits
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,9 +23,12 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "-", "?", "."})
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: limits.Limit = limits.TEXT_BYTES) -> bytes:
     """A file's content. Errors other than a wrong path pass through, since they may be transient."""
     try:
+        limit.check(path.stat().st_size, path)
+        if not path.is_file():  # a pipe or a device may never end
+            raise FileNotFoundError
         return path.read_bytes()
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
         raise InputError(f"{path}: there is no such file. Check the path.") from None
@@ -63,9 +67,9 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
     return unicodedata.normalize("NFC", text.rstrip("\x1a\x00")), guess
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, limit: limits.Limit = limits.TEXT_BYTES) -> str:
     """A text file in Unicode or Windows-1252. A short file says too little to tell other code pages apart."""
-    text, guess = decode(read_bytes(path))
+    text, guess = decode(read_bytes(path, limit))
     if guess and not guess.startswith(("cp1252", "UTF-8")):
         raise InputError(f"{path}: it is in an old code page, perhaps {guess}. Save it as UTF-8.")
     return text
@@ -78,8 +82,15 @@ def trim(cell: str) -> str:
     return (wrapped[1] or wrapped[2] or "") if wrapped else cell
 
 
+def check_rows(text: str) -> None:
+    """Refuse text with more rows or cells than the limits, before it is split."""
+    limits.ROWS.check(text.count("\n"))
+    limits.CELLS.check(max(map(text.count, "\t;|,")))
+
+
 def split_rows(text: str) -> list[tuple[int, list[str]]]:
     """The line number and trimmed cells of each row that is not blank, whatever the separator."""
+    check_rows(text)
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     if declared:
         return _split(text[declared.end() - 1 :], declared[1])

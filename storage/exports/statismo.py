@@ -13,7 +13,7 @@ import numpy as np
 from ...shape.errors import InputError
 from ...shape.models.linear import ShapeModel, flat
 from ...shape.models.pca import principal_axes
-from .. import files
+from .. import files, limits
 from ..text import read_bytes
 
 _REPRESENTER = {
@@ -143,7 +143,7 @@ def read_statismo(path: Path) -> ShapeModel:
     """Read version 0.8, 0.9 or the JSON form, whatever the file is called."""
     try:
         if not h5py.is_hdf5(path):
-            return _model_from(_from_json(json.loads(read_bytes(path))))
+            return _model_from(_from_json(json.loads(read_bytes(path, limits.MODEL_BYTES))))
         with h5py.File(path) as file:
             datasets = {}
             file.visititems(
