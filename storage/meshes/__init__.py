@@ -8,6 +8,7 @@ from urllib.parse import unquote
 from ...shape.errors import ScanError
 from ...shape.geometry.mesh import Mesh
 from ...shape.texture.images import vertex_colors
+from .headers import Stated, stated_in
 from .libraries import read_gltf, read_off, read_ply, read_stl, read_vtk
 from .materials import image_paths, obj_texture
 from .obj import library_names, parse_obj

@@ -205,3 +205,20 @@ def _through_vtk(path: Path, module: str, reader_name: str) -> Mesh:
     if not sum(map(len, faces)) and not data.GetNumberOfVerts():
         raise truncated("it has no cells")
     return Mesh(to_numpy(data.GetPoints().GetData()).astype(float), np.vstack(faces).astype(np.int64))
+
+
+def vtp_field(path: Path, name: str) -> str | None:
+    """The text in a field of a VTP file."""
+    from vtkmodules import vtkCommonCore, vtkIOXML
+
+    vtkCommonCore.vtkOutputWindow.SetInstance(vtkCommonCore.vtkStringOutputWindow())
+    vtkCommonCore.vtkLogger.SetStderrVerbosity(vtkCommonCore.vtkLogger.VERBOSITY_OFF)
+    refuse_if_huge(_stated(rb'NumberOfPoints="(\d+)', _header(path)))
+    reader: Any = vtkIOXML.vtkXMLPolyDataReader()
+    reader.SetFileName(str(path))
+    for piece in (0, 1):
+        reader.UpdatePiece(piece, 2, 0)
+        field = reader.GetOutput().GetFieldData().GetAbstractArray(name)
+        if field is not None and field.GetNumberOfValues():
+            return str(field.GetValue(0))
+    return None

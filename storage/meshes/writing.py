@@ -12,6 +12,7 @@ from ...shape.errors import InputError
 from ...shape.geometry.mesh import Mesh
 from ...shape.texture.images import to_bytes, vertex_colors
 from .. import files
+from .headers import GENERATOR
 
 WRITTEN_SUFFIXES = (".obj", ".ply", ".glb")
 
@@ -85,5 +86,6 @@ def write_mesh(path: str | os.PathLike[str], mesh: Mesh) -> None:
             vertex_colors=None if colors is None else to_bytes(np.nan_to_num(colors, nan=0.7)),
             process=False,
         )
-    content: Any = shape.export(file_type=kind)
+    options = {"tree_postprocessor": lambda tree: tree["asset"].update(generator=GENERATOR)} if kind == "glb" else {}
+    content: Any = shape.export(file_type=kind, **options)
     files.write(str(path), content)
