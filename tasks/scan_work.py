@@ -15,27 +15,25 @@ from ..shape.errors import InputError, ScanError
 from ..shape.fitting.target import Target
 from ..shape.geometry.cleaning import clean
 from ..shape.geometry.clouds import splat
-from ..shape.geometry.mesh import Mesh, centre_and_size
+from ..shape.geometry.mesh import Mesh
 from ..shape.geometry.proximity import Surface
 from ..shape.geometry.rendering import principal_view
 from ..shape.geometry.similarity import fit_similarity
-from ..shape.landmarks.checks import check_labels, put_on_surface
 from ..shape.landmarks.network import FaceNetwork
 from ..shape.landmarks.placing import Landmarker
-from ..shape.landmarks.sets import match_landmarks
 from ..shape.registration.adopting import adopt
 from ..shape.registration.pipeline import aim, register
 from ..shape.registration.template import PreparedTemplate, Template
 from ..shape.settings import LandmarkSettings, RegistrationSettings
 from ..shape.tspline.anatomy import FaceFrame
-from ..shape.types import Array, Points
+from ..shape.types import Array
 from ..storage.arrays import Tensor
-from ..storage.landmarks import read_landmarks
 from ..storage.meshes import read_mesh_with_notes
 from ..storage.results import digest, find_summary, save_picture, save_result
 from ..storage.scans import ScanFile
 from ..storage.templates import asset, stored_template
 from ..storage.versions import versions
+from .given_landmarks import given_landmarks, placed_points
 
 
 @dataclass(frozen=True)
@@ -85,16 +83,6 @@ class Workbench:
             return {"view": frame.axes.tolist(), "eye_span": float(np.linalg.norm(frame.corners[3] - frame.corners[0]))}
         return {"view": principal_view(self.template.vertices).tolist(), "eye_span": None}
 
-    def _given_landmarks(self, path: Path, scan: Mesh, surface: Surface, frame: str) -> tuple[Points | None, list[str]]:
-        given, wanted = read_landmarks(path), self.template.template.landmarks
-        if not len(wanted.points):
-            return None, [f"{path.name} was not used, since the template has no landmark file"]
-        with about(path):
-            points, notes = match_landmarks(given, wanted)
-            points, more = put_on_surface(points, surface, centre_and_size(scan.vertices, scan.faces)[1], frame)
-            check_labels(points, wanted)
-        return points, notes + more
-
     def target(
         self, scan: ScanFile, landmarks: LandmarkSettings, weigh_skin: bool, allow_cloud: bool = False
     ) -> tuple[Mesh, Target, str, list[str]]:
@@ -108,14 +96,12 @@ class Workbench:
             else:
                 mesh, mended = clean(raw)
                 surface = Surface(mesh.vertices, mesh.faces)
-        given, remarks = (
-            self._given_landmarks(scan.landmarks, mesh, surface, landmarks.frame) if scan.landmarks else (None, [])
-        )
+        given = given_landmarks(scan, mesh, surface, self.template.template.landmarks, landmarks.frame)
         with about(scan.path):
-            placement = self.landmarker.place(mesh, given, landmarks.detect)
+            placement = self.landmarker.place(mesh, given.points, landmarks.detect)
         weigh_skin = weigh_skin and mesh.colors is not None and self.landmarker.face is not None
         target, turned = aim(self.template, mesh, surface, placement, weigh_skin)
-        return mesh, target, placement.source, [*notes, *mended, *remarks, *placement.notes, *turned]
+        return mesh, target, placement.source, [*notes, *mended, *given.notes, *placement.notes, *turned]
 
 
 @contextmanager
@@ -163,7 +149,7 @@ def _picture_failure(scan: ScanFile, key: str, study: str) -> None:
     with suppress(InputError, ValueError):
         mesh, points = clean(read_mesh_with_notes(scan.path, scan.root)[0])[0], None
         with suppress(InputError):
-            points = (given := read_landmarks(scan.landmarks)).points[given.placed] if scan.landmarks else None
+            points = placed_points(scan)
         save_picture(study, key, unposed_thumbnail(mesh, points))
 
 
