@@ -4,9 +4,36 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..shape.geometry.mirroring import mirrored
 from ..shape.types import Array, Indices, Mask
 from ..storage.arrays import Tensor, create_tensor, spans, tensor_chunks
 from .cluster import Cluster
+
+
+@dataclass(frozen=True)
+class MirroredTensor(Tensor):
+    """Shapes (n, v, 3) that are stored as they were given, but are read and written on the template's side."""
+
+    reflected: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, tensor: Tensor, reflected: Indices) -> "MirroredTensor":
+        """reflected are the rows of the other side."""
+        return cls(tensor.location, tensor.shape, tensor.chunks, tensor.dtype, tuple(reflected.tolist()))
+
+    def _turned(self, block: Array, selection: tuple[slice | Indices, ...]) -> Array:
+        if not self.reflected:
+            return block
+        rows, _, axes = (*selection, *[slice(None)] * 3)[:3]
+        signs = np.ones((self.shape[0], 3), block.dtype)
+        signs[list(self.reflected)] = mirrored(signs[0])
+        return block * signs[rows][:, None, axes]
+
+    def read(self, *selection: slice | Indices) -> Array:
+        return self._turned(super().read(*selection), selection)
+
+    def write(self, block: Array, *selection: slice) -> None:
+        super().write(self._turned(block, selection), *selection)
 
 
 @dataclass(frozen=True, eq=False)
