@@ -30,6 +30,7 @@ from ..shape.settings import (
     TextureSettings,
     TissueSettings,
 )
+from ..shape.units import parse_unit
 from ..storage import files
 from ..storage.text import read_text
 from ..tasks.settings import ClusterSettings
@@ -65,6 +66,7 @@ class Recipe(Settings):
     metadata: str | None = None
     metadata_encoding: str | None = None
     registered: bool = False
+    unit: str | float = "auto"
     landmarks: LandmarkFiles = LandmarkFiles()
     registration: RegistrationSettings = RegistrationSettings()
     screening: ScreeningSettings = ScreeningSettings()
@@ -94,6 +96,11 @@ class Recipe(Settings):
             return name and codecs.lookup(name).name
         except LookupError:
             raise ValueError('it is not a known encoding, such as "utf-8" or "cp1250"') from None
+
+    @field_validator("unit", mode="before")
+    @classmethod
+    def _is_a_unit(cls, given: Any) -> str | float:
+        return parse_unit(given)
 
     def science(self) -> dict[str, Any]:
         """The settings on which the results depend, by dotted key."""

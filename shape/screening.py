@@ -1,54 +1,53 @@
-"""Judge scans against their cohort: units, duplicates and outliers."""
+"""Judge scans against their cohort: duplicates and outliers."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from .evaluation.leave_one_out import mahalanobis
+from .geometry.mesh import Mesh
 from .models.pca import principal_scores
 from .models.procrustes import align
+from .settings import AlignmentSettings
 from .types import Array, Indices, Mask
 
-UNITS = {1.0: "millimetres", 10.0: "centimetres", 1000.0: "metres"}
-_PLAUSIBLE = (0.4, 2.5)  # sizes relative to the template; a newborn's head is about 0.6 of an adult's
 _FEWEST_FOR_STATISTICS = 5
 # Two meshes are copies when they differ by less than this share of their size.
 _IDENTICAL, _REGISTERED_AGAIN = 1e-5, 1e-3
 
 
-def _known_factors(sizes: Array) -> Array:
-    factors = np.full(len(sizes), np.nan)
-    for factor in UNITS:
-        factors[(sizes * factor > _PLAUSIBLE[0]) & (sizes * factor < _PLAUSIBLE[1])] = factor
-    return factors
+def _scrambled(values: Array) -> Array:
+    """The finishing step of SplitMix64, on uint64."""
+    for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        values = (values ^ values >> np.uint64(shift)) * np.uint64(multiplier)
+    return values ^ values >> np.uint64(31)
 
 
-def unit_factors(sizes: Array) -> tuple[Array, Mask]:
-    """What to multiply each scan by, from its size relative to the template (n,); and whose unit is unknown.
-
-    A cohort that shares an unknown unit keeps it. A lone scan in one is given the cohort's median size.
-    """
-    factors = _known_factors(sizes)
-    if np.isnan(factors).mean() > 0.5:
-        factors = _known_factors(sizes / np.sort(sizes)[len(sizes) // 2])
-    unknown = np.isnan(factors)
-    return np.where(unknown, np.nanmedian(sizes * factors) / sizes, factors), unknown
+def signature(mesh: Mesh) -> Array:
+    """Numbers that two meshes share only if they have the same triangles in the same places, however numbered."""
+    numbers = np.zeros(len(mesh.vertices), np.uint64)
+    for coordinate in (mesh.vertices.astype(np.float32) + np.float32(0)).view(np.uint32).T:  # -0 + 0 is 0
+        numbers = _scrambled(numbers + coordinate + np.uint64(1))
+    return np.sort(numbers[mesh.faces].sum(1) if len(mesh.faces) else numbers)
 
 
 def compare_shapes(shapes: Array, observed: Mask, from_raw_scans: bool) -> tuple[Array, Indices]:
     """Each shape's Mahalanobis distance from the others (n,), and the first shape that it is a copy of (n,).
 
-    shapes (n, s, 3) are a sample of the vertices; those that most scans cover are used. A shape that copies
-    no earlier one has its own number.
+    shapes (n, s, 3) are a sample of the vertices; those that most scans cover are used. Size counts for nothing in
+    the distance, but a copy has its original's. A shape that copies no earlier one has its own number.
     """
     covered = observed.mean(0)
-    aligned = align(shapes[:, covered >= min(0.9, np.quantile(covered, 0.7))])
-    rows = (aligned - aligned.mean(0)).reshape(len(shapes), -1)
-    norms = (rows**2).sum(1)
-    limit = (_REGISTERED_AGAIN if from_raw_scans else _IDENTICAL) ** 2 * (aligned.mean(0) ** 2).sum()
+    shapes = shapes[:, covered >= min(0.9, np.quantile(covered, 0.7))]
+    aligned = align(shapes, AlignmentSettings(scale=True))
+    rows, extent = (aligned - aligned.mean(0)).reshape(len(shapes), -1), (aligned.mean(0) ** 2).sum()
+    log_sizes = np.log(shapes.var(1, dtype=float).sum(1)) / 2
+    forms = np.c_[rows, (log_sizes - log_sizes.mean()) * np.sqrt(extent)]
+    norms = (forms**2).sum(1)
+    limit = (_REGISTERED_AGAIN if from_raw_scans else _IDENTICAL) ** 2 * extent
     original = np.concatenate(
         [
-            (norms[start : start + 512, None] + norms - 2 * rows[start : start + 512] @ rows.T <= limit).argmax(1)
+            (norms[start : start + 512, None] + norms - 2 * forms[start : start + 512] @ forms.T <= limit).argmax(1)
             for start in range(0, len(rows), 512)
         ]
     )
@@ -73,13 +72,17 @@ class Criterion:
     is_length: bool = False
     worse: int = 1
 
-    def scores(self, values: Array, size: float) -> Array:
-        """How many robust standard deviations each of values (n,) lies on the bad side of the median."""
+    def scores(self, values: Array, sizes: Array | float) -> Array:
+        """How many robust standard deviations each of values (n,) lies on the bad side of the median.
+
+        A length is judged as a share of its own scan's size (n,).
+        """
+        values = values / sizes if self.is_length else values
         known = values[np.isfinite(values)]
         if len(known) < _FEWEST_FOR_STATISTICS:
             return np.zeros(len(values))
         median = np.median(known)
-        least = self.relative * median + self.absolute * (size if self.is_length else 1)
+        least = self.relative * median + self.absolute
         return np.nan_to_num(
             self.worse * (values - median) / max(1.4826 * np.median(np.abs(known - median)), least, 1e-12)
         )
@@ -87,9 +90,8 @@ class Criterion:
     def reason(self, value: float, values: Array, score: float) -> str:
         """Why a scan with this value was rejected."""
         shown, usual = self.style.format(value), self.style.format(np.nanmedian(values))
-        return (
-            f"{self.title} is {shown} against the cohort's median of {usual} ({score:.1f} robust standard deviations)"
-        )
+        spread = f"{score:.1f} robust standard deviations{', for its size' if self.is_length else ''}"
+        return f"{self.title} is {shown} against the cohort's median of {usual} ({spread})"
 
 
 CRITERIA = {
@@ -97,5 +99,5 @@ CRITERIA = {
     "coverage": Criterion("coverage", "{:.0%}", 0.1, worse=-1),
     "landmark_residual": Criterion("landmark residual", "{:.3g} mm", 0.2, 0.003, is_length=True),
     "flipped": Criterion("share of flipped triangles", "{:.1%}", 0.25, 0.004),
-    "mahalanobis": Criterion("Mahalanobis distance", "{:.1f}", 0.4),
+    "mahalanobis": Criterion("Mahalanobis distance", "{:.1f}", 0.4, 0.1),
 }

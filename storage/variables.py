@@ -52,6 +52,7 @@ GROUPS: dict[str, dict[str, Variable]] = {
         "observed": Variable("scan vertex", "bool", "", "whether the scan really covered the vertex"),
         "landmarks": Variable("scan landmark xyz", "float32", "mm", "the template's landmarks, carried over"),
         "unit": Variable("scan", "float64", "mm", "the length of one unit of the scan's file"),
+        "reflected": Variable("scan", "bool", "", "whether it is of the other side, and was mirrored for modelling"),
         "faces": _FACES,
     },
     "aligned": {

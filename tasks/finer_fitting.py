@@ -44,8 +44,8 @@ class SplineReference:
 
     def levels(self, scan: ScanFile) -> tuple[SplineFit, Fit]:
         """The control points at each level of detail, and the refined fit."""
-        target, unit, notes = self.reference.place(scan)
-        levels = self.fitter.fit(target, None if self.reference.outline.scaled else 1 / unit)
+        target, unit, notes = self.reference.place_at_any_size(scan)
+        levels = self.fitter.fit(target, None if self.reference.outline.scaled or not unit else 1 / unit)
         vertices, mesh = self.model.basis @ levels.refined, self.fitter.whole.mesh
         return levels, measured_fit(scan, mesh, vertices, levels.coefficients.ravel(), levels.target, unit, notes)
 

@@ -1,6 +1,6 @@
 """A finished build at work on new scans, in this process. Nothing here needs a cluster."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -20,14 +20,20 @@ from ..shape.registration.model_fitting import ModelFitter, linear
 from ..shape.registration.pipeline import register
 from ..shape.registration.quality import measure
 from ..shape.registration.template import PreparedTemplate
-from ..shape.screening import UNITS, unit_factors
 from ..shape.settings import LandmarkSettings, RegistrationSettings
 from ..shape.types import Array, Mask, Points
+from ..shape.units import Evidence, Unit, Yardstick, decide_units, parse_unit, unit_name
 from ..storage.meshes import read_mesh_with_notes
 from ..storage.scans import LandmarkIndex, ScanFile
 from ..storage.study import Build
 from ..storage.templates import stored_template
 from .scan_work import Workbench, about
+from .unit_evidence import evidence_of
+
+_SIZE_IS_FREE = (
+    "So the model was free to scale: its coefficients say nothing of size, and distances are at the model's size. "
+    "Give the scan's unit with --unit."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +87,14 @@ def measured_fit(
     vertices: Points,
     coefficients: Array,
     target: Target,
-    unit: float,
+    unit: float | None,
     notes: list[str],
 ) -> Fit:
-    """The fit of a model's vertices (v, 3), given in its frame, to a scan that has unit millimetres in its unit."""
+    """The fit of a model's vertices (v, 3), given in its frame, to a scan that has unit millimetres in its unit.
+
+    Without a unit, distances are at the model's size.
+    """
+    unit = unit or 1 / target.pose.scale
     observed, distances, figures = measure(mesh, vertices, target)
     if not observed.any():
         raise ScanError(f"{scan.path}: the model matches it nowhere. Check that it shows the model's region.")
@@ -98,10 +108,21 @@ def scan_file(path: Path, landmarks: Path | None = None) -> ScanFile:
     return ScanFile(path.stem, path, landmarks or LandmarkIndex().find(path.stem, path.parent), path.parent)
 
 
-class Reference:
-    """One of a build's models, with the template and the settings that made it."""
+def _remarks(scan: ScanFile, unit: Unit) -> list[str]:
+    """What to say of a new scan's unit. Raises if it is unknown."""
+    if unit.unusable:
+        raise ScanError(f"{scan.path}: {unit.doubt}. Give its unit with --unit, such as --unit in.")
+    return list(filter(None, [unit.note, unit.doubt]))
 
-    def __init__(self, build: Build, name: str = "shape") -> None:
+
+class Reference:
+    """One of a build's models, with the template and the settings that made it. unit is that of the new scans."""
+
+    def __init__(self, build: Build, name: str = "shape", unit: str | float = "auto") -> None:
+        try:
+            self.unit = parse_unit(unit)
+        except ValueError as error:
+            raise InputError(f"unit = {unit!r}: {error}.") from None
         self.build, self.name, self.model = build, name, build.model(name)
         build.verify("skull" if name == "skull" else "template")
         self.template = stored_template(f"{build.store}/skull" if name == "skull" else build.store)
@@ -129,37 +150,66 @@ class Reference:
         group = self.build.open(self.build.models[self.name])
         return group[variable].values if variable in group else None
 
-    def _unit(self, vertices: Points, weights: Array | None = None) -> tuple[float, list[str]]:
-        """The unit of a scan on which the template's vertices (v, 3) lie, from its size beside the model."""
-        size = fit_similarity(self.outline.mean, vertices[self.outline.vertex], weights=weights).scale
-        factors, unknown = unit_factors(np.array([size, 1, 1]))
-        if unknown[0]:
-            return float(factors[0]), [
-                f"its unit is unknown, so it is taken to have the mean's size (a factor of {factors[0]:.4g})"
-            ]
-        return float(factors[0]), [f"it is in {UNITS[factors[0]]}"] if factors[0] != 1 else []
+    @cached_property
+    def _measure(self) -> tuple[Yardstick, float]:
+        """What new scans are measured by, and the model's size beside the template's."""
+        typical = fit_similarity(self.template.vertices[self.outline.vertex], self.outline.mean).scale
+        yardstick = Yardstick.of(self.template, self.build.record["template"]["eye_span"], self.name == "skull")
+        return yardstick.for_cohort(typical), typical
+
+    def _unit(self, evidence: Evidence) -> Unit:
+        """The unit that was asked for; or else the study's, unless the scan's size speaks for what auto finds."""
+        yardstick, typical = self._measure
+        if self.unit != "auto":
+            return replace(decide_units([evidence], self.unit, yardstick, typical=typical)[0], unusable=False)
+        own, found = (
+            decide_units([evidence], setting, yardstick, typical=typical)[0]
+            for setting in (self.build.record["recipe"].get("unit", "auto"), "auto")
+        )
+        if own.source == "recipe" and own.millimetres != 1 and not own.note:
+            own = replace(own, note=f"it was read in {unit_name(own.millimetres)}, as the study's scans were")
+        if own.doubt and not found.doubt:
+            return replace(found, note=found.note or "it was read in millimetres, unlike the study's scans")
+        return own
+
+    def _placed(self, scan: ScanFile) -> tuple[Target, Unit, list[str]]:
+        placed = self.bench.place(scan, self.landmarks, self.settings.skin_weights)
+        unit = self._unit(evidence_of(scan.path, placed.target.pose.scale, placed.landmark_unit))
+        return placed.target, unit, placed.notes
 
     def place(self, scan: ScanFile) -> tuple[Target, float, list[str]]:
         """A raw scan or point cloud under the template's pose, the millimetres in its unit, and notes."""
-        _, target, _, notes = self.bench.target(scan, self.landmarks, self.settings.skin_weights, allow_cloud=True)
-        unit, remarks = self._unit(target.pose(self.template.vertices))
-        return target, unit, notes + remarks
+        target, unit, notes = self._placed(scan)
+        return target, unit.millimetres, notes + _remarks(scan, unit)
+
+    def place_at_any_size(self, scan: ScanFile) -> tuple[Target, float | None, list[str]]:
+        """As place, for work that can do without a unit: that is None where it is unknown."""
+        target, unit, notes = self._placed(scan)
+        if unit.unusable:
+            return target, None, [*notes, f"{unit.doubt}. {_SIZE_IS_FREE}"]
+        return target, unit.millimetres, notes + _remarks(scan, unit)
 
     def subject(self, scan: ScanFile, registered: bool) -> Subject:
         """Register a scan as the build registered its own, or take in a registered one."""
         if registered:
-            mesh = read_mesh_with_notes(scan.path)[0]
+            mesh, landmark_unit = read_mesh_with_notes(scan.path)[0], None
             with about(scan.path):
                 vertices, observed, notes = adopt(self.bench.template, mesh.vertices, mesh.faces)
         else:
-            _, target, _, notes = self.bench.target(scan, self.landmarks, self.settings.skin_weights, allow_cloud=True)
+            placed = self.bench.place(scan, self.landmarks, self.settings.skin_weights)
             with about(scan.path):
-                result = register(self.bench.template, target, self.settings)
-            vertices, observed = result.vertices, result.observed
-        if (covered := observed[self.outline.vertex]).sum() < 10:
+                result = register(self.bench.template, placed.target, self.settings)
+            vertices, observed, notes, landmark_unit = (
+                result.vertices,
+                result.observed,
+                placed.notes,
+                placed.landmark_unit,
+            )
+        if observed[self.outline.vertex].sum() < 10:
             raise ScanError(f"{scan.path}: it does not cover the region of the model {self.name!r}. Use another model.")
-        unit, remarks = self._unit(vertices, covered * 1.0)
-        return Subject(vertices * unit, observed, unit, notes + remarks)
+        size = fit_similarity(self.template.vertices, vertices, weights=observed * 1.0).scale
+        unit = self._unit(evidence_of(scan.path, size, landmark_unit))
+        return Subject(vertices * unit.millimetres, observed, unit.millimetres, notes + _remarks(scan, unit))
 
     def modelled(self, subject: Subject) -> Points:
         """The subject at the model's vertices, with any gaps completed."""
@@ -175,7 +225,7 @@ class Reference:
 
     def fit(self, scan: ScanFile) -> Fit:
         """The model's most probable instance on a raw scan or point cloud."""
-        target, unit, notes = self.place(scan)
-        coefficients, target = self._fitter.fit(target, None if self.outline.scaled else 1 / unit)
+        target, unit, notes = self.place_at_any_size(scan)
+        coefficients, target = self._fitter.fit(target, None if self.outline.scaled or not unit else 1 / unit)
         vertices = self._fitter.model.instance(coefficients)
         return measured_fit(scan, self._fitter.mesh, vertices, coefficients, target, unit, notes)

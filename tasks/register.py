@@ -5,8 +5,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from ..shape.errors import HeadformError, InputError, ScanError
+from ..shape.geometry.similarity import fit_similarity
 from ..shape.registration.adopting import adopt
+from ..shape.units import Basis
 from ..storage.arrays import spans
 from ..storage.hashes import HashMemory, Known, hash_inputs, stamp_of
 from ..storage.results import digest, find_summary, result_key, save_result
@@ -18,7 +22,7 @@ from .cluster import Cluster
 from .sandbox import Sandbox, blaming, broken_installation, close_idle
 from .scan_work import Job, stored_summary, workbench
 
-_WARM_UP_SECONDS, _RECOGNISED_AT_ONCE = 3600, 100
+_WARM_UP_SECONDS, _RECOGNISED_AT_ONCE, _SIZED_ON = 3600, 100, 1000
 
 
 @dataclass
@@ -43,6 +47,9 @@ class ScanRecord:
     picture: str | None = None
     size: float = 1.0
     unit: float = 1.0
+    stated_unit: float | None = None
+    unit_basis: Basis = "header"
+    reflected: bool = False
     badness: float = 0.0
 
 
@@ -128,12 +135,14 @@ def _recognise(scans: list[ScanFile], job: Job, known: Known) -> dict[str, tuple
 
 
 def _inspect_rows(named: list[tuple[int, str]], stack: Stack, job: Job) -> list[ScanRecord]:
-    records = []
+    records, template = [], workbench(job).template
     for (row, name), shape in zip(named, stack.read([row for row, _ in named]), strict=True):
         content = digest(shape)
         record = ScanRecord(name, row=row, inputs={"mesh": content}, geometry=content)
         try:
-            _, observed, record.notes = adopt(workbench(job).template, shape)
+            _, observed, record.notes = adopt(template, shape)
+            sample = np.flatnonzero(observed)[:: 1 + observed.sum() // _SIZED_ON]
+            record.size = fit_similarity(template.vertices[sample], shape[sample].astype(float)).scale
             record.figures["coverage"] = float(observed.mean())
         except ScanError as error:
             record.status, record.reason = "failed", f"{stack.location}, row {row}: {error}"

@@ -24,16 +24,20 @@ from ..shape.landmarks.placing import Landmarker
 from ..shape.registration.adopting import adopt
 from ..shape.registration.pipeline import aim, register
 from ..shape.registration.template import PreparedTemplate, Template
+from ..shape.screening import signature
 from ..shape.settings import LandmarkSettings, RegistrationSettings
 from ..shape.tspline.anatomy import FaceFrame
 from ..shape.types import Array
+from ..shape.units import Evidence
 from ..storage.arrays import Tensor
 from ..storage.meshes import read_mesh_with_notes
 from ..storage.results import digest, find_summary, save_picture, save_result
 from ..storage.scans import ScanFile
+from ..storage.study import result_location
 from ..storage.templates import asset, stored_template
 from ..storage.versions import versions
 from .given_landmarks import given_landmarks, placed_points
+from .unit_evidence import evidence_of
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,17 @@ class Job:
     prior: Tensor | None = None
     prior_hash: str | None = None
     view: Sequence[Sequence[float]] = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """A cleaned scan, the same as a target for fitting, where its pose came from, and any unit its landmarks state."""
+
+    mesh: Mesh
+    target: Target
+    source: str
+    notes: list[str]
+    landmark_unit: float | None
 
 
 def _load_network() -> FaceNetwork:
@@ -83,13 +98,11 @@ class Workbench:
             return {"view": frame.axes.tolist(), "eye_span": float(np.linalg.norm(frame.corners[3] - frame.corners[0]))}
         return {"view": principal_view(self.template.vertices).tolist(), "eye_span": None}
 
-    def target(
-        self, scan: ScanFile, landmarks: LandmarkSettings, weigh_skin: bool, allow_cloud: bool = False
-    ) -> tuple[Mesh, Target, str, list[str]]:
-        """The cleaned scan, the same as a target for fitting, where its pose came from, and notes."""
+    def place(self, scan: ScanFile, landmarks: LandmarkSettings, weigh_skin: bool) -> Placed:
+        """Read, clean and pose a raw scan or point cloud."""
         raw, notes = read_mesh_with_notes(scan.path, scan.root)
         with about(scan.path):
-            if allow_cloud and not len(raw.faces):
+            if not len(raw.faces):
                 (mesh, border), mended = splat(raw.vertices), []
                 surface = Surface(mesh.vertices, mesh.faces)
                 surface.border = border
@@ -101,7 +114,15 @@ class Workbench:
             placement = self.landmarker.place(mesh, given.points, landmarks.detect)
         weigh_skin = weigh_skin and mesh.colors is not None and self.landmarker.face is not None
         target, turned = aim(self.template, mesh, surface, placement, weigh_skin)
-        return mesh, target, placement.source, [*notes, *mended, *given.notes, *placement.notes, *turned]
+        notes = [*notes, *mended, *given.notes, *placement.notes, *turned]
+        return Placed(mesh, target, placement.source, notes, given.unit)
+
+    def target(
+        self, scan: ScanFile, landmarks: LandmarkSettings, weigh_skin: bool
+    ) -> tuple[Mesh, Target, str, list[str]]:
+        """The cleaned scan, the same as a target for fitting, where its pose came from, and notes."""
+        placed = self.place(scan, landmarks, weigh_skin)
+        return placed.mesh, placed.target, placed.source, placed.notes
 
 
 @contextmanager
@@ -155,7 +176,7 @@ def _picture_failure(scan: ScanFile, key: str, study: str) -> None:
 
 def _summary_of(scan: ScanFile, key: str, job: Job) -> dict[str, Any]:
     bench = workbench(job)
-    template, summary = bench.template, {}
+    template, summary, landmark_unit = bench.template, {}, None
     if job.registered:
         mesh, notes = read_mesh_with_notes(scan.path, scan.root)
         with about(scan.path):
@@ -163,18 +184,30 @@ def _summary_of(scan: ScanFile, key: str, job: Job) -> dict[str, Any]:
         notes, figures, distances = notes + more, {"coverage": float(observed.mean())}, np.where(observed, 0, np.nan)
         shown = Mesh(vertices, template.faces, mesh.colors)
     else:
-        mesh, target, summary["pose_from"], notes = bench.target(scan, job.landmarks, job.registration.skin_weights)
+        placed = bench.place(scan, job.landmarks, job.registration.skin_weights)
+        mesh, notes, summary["pose_from"], landmark_unit = (
+            placed.mesh,
+            placed.notes,
+            placed.source,
+            placed.landmark_unit,
+        )
         with about(scan.path):
-            result = register(template, target, job.registration, job.prior and _prior(job.prior))
+            result = register(template, placed.target, job.registration, job.prior and _prior(job.prior))
         vertices, observed, distances, shown = result.vertices, result.observed, result.distances, mesh
         figures = {name: value for name, value in result.figures.items() if np.isfinite(value)}
     pose = fit_similarity(template.vertices, vertices, weights=observed * 1.0)
+    segmented = scan.path == Path(
+        result_location(job.study, scan.path.name.partition(".")[0], "".join(scan.path.suffixes))
+    )
+    evidence = Evidence(pose.scale, 1.0, "measured") if segmented else evidence_of(scan.path, pose.scale, landmark_unit)
     summary |= {
+        "stated_unit": evidence.stated,
+        "unit_basis": evidence.basis,
         "figures": figures,
         "notes": notes,
         "size": pose.scale,
         "coloured": mesh.colors is not None and bool(np.nanstd(mesh.colors, axis=0).any()),
-        "geometry": digest(np.sort(mesh.vertices.astype(np.float32), axis=0)),
+        "geometry": digest(mesh.vertices.astype(np.float32) if job.registered else signature(mesh)),
     }
     errors, view = distances / (template.size * pose.scale), np.array(job.view) @ pose.rotation.T
     save_picture(

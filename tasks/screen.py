@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..shape.errors import InputError
+from ..shape.geometry.mirroring import mirrored
 from ..shape.geometry.sampling import farthest_points
 from ..shape.registration.adopting import adopt
 from ..shape.registration.template import Template
-from ..shape.screening import CRITERIA, UNITS, compare_shapes, unit_factors
+from ..shape.screening import CRITERIA, compare_shapes
 from ..shape.settings import ScreeningSettings
 from ..shape.types import Array, Indices
+from ..shape.units import Evidence, Yardstick, decide_units, describe_units
 from ..storage.arrays import Tensor, allocate, create_tensor, tensor_chunks, write_group
 from ..storage.results import load_result
 from ..storage.stacks import Stack
@@ -18,16 +20,19 @@ from .cluster import Cluster
 from .limits import FEWEST_SCANS
 from .register import ScanRecord
 from .scan_work import Job, workbench
+from .selection import MirroredTensor
 
 _SAMPLED_VERTICES = 500
-_ADULT_EYE_SPAN = 88.0
 
 
 @dataclass(frozen=True, eq=False)
 class Registered:
-    """The `registered` group's large arrays, and the record of each of their rows."""
+    """The `registered` group's large arrays, and the record of each of their rows.
 
-    vertices: Tensor
+    vertices read as if every scan were of the template's side.
+    """
+
+    vertices: MirroredTensor
     observed: Tensor
     records: list[ScanRecord]
 
@@ -53,31 +58,24 @@ def require_enough(records: list[ScanRecord]) -> None:
     )
 
 
-def _convert_units(records: list[ScanRecord], eye_span: float | None) -> list[str]:
-    """Set each record's unit, convert its figures, and return notes on the cohort."""
-    sizes = np.array([record.size for record in records])
-    typical = float(np.median(sizes))
-    if eye_span and not 0.4 < typical < 2.5:  # it may be the template that is not in millimetres
-        sizes = sizes * eye_span / _ADULT_EYE_SPAN
-    factors, unknown = unit_factors(sizes)
-    for record, factor, guessed in zip(records, factors, unknown, strict=True):
-        record.unit = float(factor)
+def _convert_units(records: list[ScanRecord], setting: str | float, yardstick: Yardstick) -> list[str]:
+    """Set each record's unit, convert its figures, reject any of an unbelievable size, and return notes."""
+    evidence = [Evidence(record.size, record.stated_unit, record.unit_basis) for record in records]
+    units = decide_units(evidence, setting, yardstick)
+    for record, unit in zip(records, units, strict=True):
+        record.unit = unit.millimetres
         record.figures |= {
             name: record.figures[name] * record.unit for name in record.figures if CRITERIA[name].is_length
         }
-        if guessed:
-            record.notes.append(f"its unit is unknown, so it was scaled by {factor:.4g} to the cohort's median size")
-        elif factor != 1:
-            record.notes.append(f"it was in {UNITS[factor]}, and was converted to millimetres")
-    if 0.4 < np.median(sizes * factors) < 2.5:
-        return []
-    return [
-        f"the scans are {typical:.3g} times the template's size and in no known unit; lengths are in the scans' own"
-    ]
+        record.notes += filter(None, [unit.note, None if unit.unusable else unit.doubt])
+        if unit.unusable:
+            record.status = "rejected"
+            record.reason = f"{unit.doubt}. Save it in their unit, or name it in screening.include if that is right"
+    return describe_units([record.scan for record in records], evidence, units, yardstick)
 
 
 def _gather(
-    block: tuple[slice, list[tuple[str | int, float]]],
+    block: tuple[slice, list[tuple[str | int, float, bool]]],
     outputs: tuple[Tensor, ...],
     sampled: Indices,
     job: Job,
@@ -87,16 +85,18 @@ def _gather(
     template = workbench(job).template
     vertices = np.empty((len(sources), *outputs[0].shape[1:]), np.float32)
     observed = np.empty(vertices.shape[:2], bool)
-    given = stack.read([int(source) for source, _ in sources]) if stack else None
-    for row, (source, unit) in enumerate(sources):
+    given = stack.read([int(source) for source, *_ in sources]) if stack else None
+    for row, (source, unit, _) in enumerate(sources):
         if given is not None:
             vertices[row], observed[row], _ = adopt(template, given[row])
+            vertices[row] *= unit
         else:
             result = load_result(job.study, str(source))
             vertices[row], observed[row] = result["vertices"] * unit, result["observed"]
     location = template.landmark_location if outputs[2].shape[1] else None
     landmarks = np.array([location.on(shape) if location else np.zeros((0, 3)) for shape in vertices])
-    sample = np.concatenate([vertices[:, sampled], observed[:, sampled, None]], axis=2)
+    compared = [mirrored(shape[sampled], reflected) for shape, (*_, reflected) in zip(vertices, sources, strict=True)]
+    sample = np.concatenate([compared, observed[:, sampled, None]], axis=2)
     for tensor, values in zip(outputs, (vertices, observed, landmarks, sample), strict=True):
         if values.size:
             tensor.write(values, span)
@@ -108,13 +108,13 @@ def _compare(sample: Tensor, rows: Indices, from_raw_scans: bool) -> tuple[Array
 
 
 def _reject_copies(records: list[ScanRecord]) -> None:
-    first: dict[str | None, ScanRecord] = {}
+    first: dict[tuple[str | None, float], ScanRecord] = {}
     for record in records:
-        if (original := first.setdefault(record.geometry, record)) is not record:
+        if (original := first.setdefault((record.geometry, record.unit), record)) is not record:
             record.status, record.reason = "rejected", f"it is a duplicate of {original.scan}"
 
 
-def _reject_outliers(records: list[ScanRecord], size: float, threshold: float, peers: dict[str, str]) -> None:
+def _reject_outliers(records: list[ScanRecord], sizes: Array, threshold: float, peers: dict[str, str]) -> None:
     reasons: list[list[str]] = [[] for _ in records]
     for name, criterion in CRITERIA.items():
         # Clicked and detected landmarks have residuals of different sizes.
@@ -123,7 +123,8 @@ def _reject_outliers(records: list[ScanRecord], size: float, threshold: float, p
         )
         for kind in set(kinds):
             values = np.where(kinds == kind, [record.figures.get(name, np.nan) for record in records], np.nan)
-            for record, own, value, score in zip(records, reasons, values, criterion.scores(values, size), strict=True):
+            scores = criterion.scores(values, sizes)
+            for record, own, value, score in zip(records, reasons, values, scores, strict=True):
                 record.badness = max(record.badness, round(float(score), 2))
                 if score > threshold:
                     own.append(criterion.reason(value, values, score))
@@ -140,7 +141,8 @@ def screen(
     stack: Stack | None,
     settings: ScreeningSettings,
     peers: dict[str, str],
-    eye_span: float | None,
+    unit: str | float,
+    yardstick: Yardstick,
     scratch: str,
 ) -> tuple[Registered, list[str]]:
     """Write the `registered` group, and set the status and reason of every record in it. Also returns notes.
@@ -148,32 +150,28 @@ def screen(
     A scan is judged among those that have the same label in peers, such as their expression.
     """
     require_enough(records)
-    usable = [record for record in records if record.status != "failed"]
-    notes = [] if stack else _convert_units(usable, eye_span)
+    usable = [record for record in records if record.status == "accepted"]
+    notes = _convert_units(usable, unit, yardstick)
     count, vertex_count, landmark_count = len(usable), len(template.vertices), len(template.landmarks.points)
     chunks = tensor_chunks(count, vertex_count)
     sampled = farthest_points(template.vertices, _SAMPLED_VERTICES)
     labels = {"scan": [record.scan for record in usable], "landmark": template.landmarks.labels}
-    write_group(
-        job.store,
-        "registered",
-        labels | {"faces": template.faces, "unit": [record.unit for record in usable]},
-    )
+    units, reflected = [record.unit for record in usable], [record.reflected for record in usable]
+    write_group(job.store, "registered", labels | {"faces": template.faces, "unit": units, "reflected": reflected})
     vertices, observed, _, sample = outputs = (
         allocate(job.store, "registered", "vertices", (count, vertex_count, 3), chunks),
         allocate(job.store, "registered", "observed", (count, vertex_count), (chunks[0], vertex_count)),
         allocate(job.store, "registered", "landmarks", (count, landmark_count, 3), (chunks[0], landmark_count, 3)),
         create_tensor(f"{scratch}/screening", (count, len(sampled), 4), (chunks[0], len(sampled), 4)),
     )
-    blocks = [
-        (span, [(record.key or record.row, record.unit) for record in usable[span]]) for span in vertices.blocks(0)
-    ]
+    sources = [(record.key or record.row, record.unit, record.reflected) for record in usable]
+    blocks = [(span, sources[span]) for span in vertices.blocks(0)]
     cluster.map("gather", _gather, blocks, outputs, sampled, job, stack)
 
     for record in usable:
         if record.scan in settings.exclude:
             record.status, record.reason = "rejected", "it is excluded by the recipe"
-    registered = Registered(vertices, observed, usable)
+    registered = Registered(MirroredTensor.of(vertices, np.flatnonzero(reflected)), observed, usable)
     _reject_copies([usable[row] for row in registered.accepted])
     if len(rows := registered.accepted):
         judged = [usable[row] for row in rows]
@@ -182,11 +180,9 @@ def screen(
         ):
             record.figures |= {"mahalanobis": float(distance)} if np.isfinite(distance) else {}
             if judged[original] is not record:
-                record.notes.append(f"it has the same shape as {judged[original].scan}, and is probably a duplicate")
-        size = float(
-            np.sqrt(template.vertices.var(0).sum()) * np.median([record.size * record.unit for record in judged])
-        )
-        _reject_outliers(judged, size, settings.threshold, peers)
+                record.notes.append(f"its shape and size are very close to those of {judged[original].scan}")
+        sizes = np.sqrt(template.vertices.var(0).sum()) * np.array([record.size * record.unit for record in judged])
+        _reject_outliers(judged, sizes, settings.threshold, peers)
     for record in usable:
         if record.scan in settings.include and record.status == "rejected":
             record.notes.append(f"the recipe includes it, although {record.reason}")

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ...shape.expression.grid import labels_of
 from ...shape.settings import LandmarkSettings
+from ...shape.units import Yardstick
 from ...storage.arrays import tensor_chunks
 from ...storage.results import digest
 from ...storage.templates import store_template
@@ -98,7 +99,7 @@ def screen(run: Run, job: Job) -> Registered:
     inputs, record = run.inputs, run.draft.record
     labels = labels_of(inputs.metadata.columns["expression"]) if "expression" in inputs.metadata.columns else []
     peers = {name: label.casefold() for name, label in zip(inputs.names, labels, strict=False)}
-    eye_span = record["template"]["eye_span"]
+    yardstick = Yardstick.of(inputs.template, record["template"]["eye_span"])
     registered, notes = screening.screen(
         run.cluster,
         run.records,
@@ -107,7 +108,8 @@ def screen(run: Run, job: Job) -> Registered:
         inputs.stack,
         run.recipe.screening,
         peers,
-        eye_span,
+        run.recipe.unit,
+        yardstick,
         run.draft.scratch,
     )
     note(run, *notes)

@@ -7,6 +7,7 @@ import numpy as np
 from ...shape.errors import InputError
 from ...shape.settings import ModelSettings
 from ...shape.tissue.heads import TissueModels
+from ...shape.units import Yardstick
 from ...storage.arrays import write_group
 from ...storage.templates import store_template
 from ...tasks import align as aligning
@@ -93,12 +94,13 @@ def skull(run: Run, job: Job) -> Side:
     """Screen, align, model and evaluate the skulls, as the skins were."""
     recipe, template, scratch = run.recipe, run.inputs.skull_template, f"{run.draft.scratch}/skull"
     assert template is not None
+    yardstick = Yardstick.of(template, run.draft.record["template"]["eye_span"], skull=True)
     registered, notes = screening.screen(
-        run.cluster, run.skull_records, template, job, None, recipe.screening, {}, None, scratch
+        run.cluster, run.skull_records, template, job, None, recipe.screening, {}, recipe.unit, yardstick, scratch
     )
     note(
         run,
-        *notes,
+        *(f"of the skulls, {message}" for message in notes),
         *(f"the skull of {record.scan} is left out: {record.reason}" for record in run.skull_records if record.reason),
     )
     settings, rows = ModelSettings(**recipe.model.model_dump(exclude={"region"})), registered.accepted

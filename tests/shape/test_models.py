@@ -6,7 +6,7 @@ from headform.shape.evaluation import leave_one_out, measures
 from headform.shape.models import pca
 from headform.shape.models.gaps import GapFiller
 from headform.shape.models.procrustes import align
-from headform.shape.screening import CRITERIA, compare_shapes, unit_factors
+from headform.shape.screening import CRITERIA, compare_shapes
 from headform.shape.settings import AlignmentSettings
 from hypothesis import given
 from hypothesis import strategies as st
@@ -159,12 +159,6 @@ def test_a_gap_is_filled_from_the_others_and_not_from_its_own_guess():
     filled = filler.fill(shapes[:1], observed[None], scores[:1])[0]
     np.testing.assert_allclose(filled[observed], truth[0, observed], atol=1e-9)
     assert np.linalg.norm(filled - truth[0], axis=1)[~observed].mean() < 0.3
-
-
-def test_units_are_recognised_and_an_unknown_one_is_flagged():
-    factors, unknown = unit_factors(np.array([1.0, 0.62, 0.11, 0.00095, 0.025]))
-    assert factors[:4].tolist() == [1, 1, 10, 1000] and unknown.tolist() == [False] * 4 + [True]
-    assert unit_factors(np.array([0.025, 0.026, 0.024]))[0].tolist() == [1, 1, 1]
 
 
 def test_screening_flags_an_outlier_and_a_copy_but_no_fixed_share():
