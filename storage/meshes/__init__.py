@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
 
-from ...shape.errors import ScanError
+from ...shape.errors import InputError, ScanError
 from ...shape.geometry.mesh import Mesh
 from ...shape.texture.images import vertex_colors
 from .headers import Stated, stated_in
@@ -57,7 +57,7 @@ def read_mesh_with_notes(
         else:
             raise ScanError(f"this is not a known mesh format. Use one of {', '.join(MESH_SUFFIXES)}.")
         return replace(_checked(mesh), colors=vertex_colors(mesh)), notes
-    except ScanError as error:
+    except InputError as error:
         raise ScanError(f"{path}: {error}") from error
 
 

@@ -9,11 +9,10 @@ from numba import njit
 from ...shape.errors import ScanError
 from ...shape.types import Array, Faces, Indices, Points
 from ..text import decode, marked_encoding
+from .numbers import next_number, skip_spaces
 from .polygons import fan, refuse_if_huge, truncated
 
-_SPACE, _NEWLINE, _HASH, _PLUS, _COMMA, _MINUS, _POINT, _SLASH, _ZERO, _NINE = b" \n#+,-./09"
-_E, _F, _T, _V = b"eftv"
-_LOWER_CASE = 32
+_SPACE, _NEWLINE, _HASH, _SLASH, _F, _T, _V = b" \n#/ftv"
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,62 +28,22 @@ class ObjContent:
     libraries: list[str]
 
 
-@njit(cache=True, inline="always")
-def _skip_spaces(data: Array, at: int) -> int:
-    while data[at] <= _SPACE and data[at] != _NEWLINE:
-        at += 1
-    return at
-
-
-@njit(cache=True, inline="always")
-def _digits(data: Array, at: int, value: float) -> tuple[float, int]:
-    while _ZERO <= data[at] <= _NINE:
-        value, at = 10 * value + (data[at] - _ZERO), at + 1
-    return value, at
-
-
-@njit(cache=True, inline="always")
-def _sign(data: Array, at: int) -> tuple[int, int]:
-    return -1 if data[at] == _MINUS else 1, at + int(data[at] == _MINUS or data[at] == _PLUS)
-
-
-@njit(cache=True, inline="always")
-def _number(data: Array, at: int) -> tuple[float, int]:
-    """The number at a position (NaN for any other word, such as nan or 1.#QNAN) and the position after it."""
-    sign, start = _sign(data, at)
-    value, at = _digits(data, start, 0.0)
-    power = 0.0
-    if data[at] == _POINT or data[at] == _COMMA:
-        point = at
-        value, at = _digits(data, at + 1, value)
-        power -= at - point - 1
-    if at > start and data[at] | _LOWER_CASE == _E:
-        direction, at = _sign(data, at + 1)
-        exponent, at = _digits(data, at, 0.0)
-        power += direction * exponent
-    while data[at] > _SPACE and data[at] != _SLASH:
-        value, at = np.nan, at + 1
-    if at == start or abs(power) >= 300:
-        return np.nan, at
-    return (sign * value / 10.0 ** int(-power) if power else sign * value), at
-
-
 @njit(cache=True, nogil=True)
 def _parse(data: Array, rows: Array, uv: Array, corners: Array, polygons: Array) -> tuple[int, ...]:
     """Fill the four tables, and return their lengths; and then the first bad line, or 0."""
     at = line = vertex_count = uv_count = corner_count = polygon_count = 0
     while at < len(data):
         line += 1
-        at = start = _skip_spaces(data, at)
+        at = start = skip_spaces(data, at)
         kind, is_uv = data[at], data[at] == _V and data[at + 1] == _T
         if kind in (_V, _F) and data[at + 1 + is_uv] <= _SPACE:
-            at, found = _skip_spaces(data, at + 1 + is_uv), 0
+            at, found = skip_spaces(data, at + 1 + is_uv), 0
             while data[at] != _NEWLINE and data[at] != _HASH:
-                value, at = _number(data, at)
+                value, at = next_number(data, at)
                 if kind == _F:
                     texture = np.nan
                     if data[at] == _SLASH:
-                        texture, at = _number(data, at + 1)
+                        texture, at = next_number(data, at + 1)
                     corners[corner_count, 0] = value + vertex_count if value < 0 else value - 1
                     corners[corner_count, 1] = texture + uv_count if texture < 0 else texture - 1
                     corner_count += 1
@@ -94,7 +53,7 @@ def _parse(data: Array, rows: Array, uv: Array, corners: Array, polygons: Array)
                     rows[vertex_count, found] = value
                 while data[at] > _SPACE:
                     at += 1
-                at, found = _skip_spaces(data, at), found + 1
+                at, found = skip_spaces(data, at), found + 1
             if found < (1 if is_uv else 3):
                 return 0, 0, 0, 0, line
             if kind == _F:
@@ -133,17 +92,17 @@ def _names(data: bytes, keyword: bytes) -> list[tuple[int, str]]:
 
 def library_names(data: bytes) -> list[str]:
     """The material files that the text of an OBJ file names."""
-    return [name for _, name in _names(data, b"mtllib")]
+    return list(dict.fromkeys(name for _, name in _names(data, b"mtllib")))
 
 
 def parse_obj(data: bytes) -> ObjContent:
     """Read the text of an OBJ file. Polygons become fans of triangles."""
-    if marked_encoding(data) or b"\n" not in data:
+    if marked_encoding(data) or b"\n" not in data or re.search(rb"\r[vf] ", data[:100_000]):
         data = decode(data)[0].encode()
     if b"\\" in data:
         data = re.sub(rb"(?m)^([ \t]*[vf]t?[ \t](?:[^\n]*\\\r?\n)+)", lambda m: re.sub(rb"\\\r?\n", b" ", m[1]), data)
     rows, uv, corners, polygons = _tables(data)
-    refuse_if_huge(len(rows))
+    refuse_if_huge(len(rows), len(corners) - 2 * len(polygons))
     _check_stated_counts(data, len(rows), len(polygons))
     if (corners[:, 0] != np.floor(corners[:, 0])).any():
         raise ScanError("a face has a vertex index that is not a whole number. Export the mesh again.")
@@ -169,6 +128,6 @@ def parse_obj(data: bytes) -> ObjContent:
 
 def _check_stated_counts(data: bytes, vertex_count: int, polygon_count: int) -> None:
     """OBJ has no length field, but many writers state the counts in a comment."""
-    stated = re.search(rb"# Vertices: (\d+)\s+# Faces: (\d+)", data[:1000])
+    stated = re.search(rb"# Vertices: (\d{1,15})\s+# Faces: (\d{1,15})", data[:1000])
     if stated and (vertex_count < int(stated[1]) or polygon_count < int(stated[2]) / 2.1):
         raise truncated(f"its header promises {int(stated[2])} faces, and it holds {polygon_count}")
