@@ -1,28 +1,45 @@
 """Mesh files. Vertices keep the order that they have in the file."""
 
-import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from urllib.parse import unquote
+
+import numpy as np
 
 from ...shape.errors import InputError, ScanError
 from ...shape.geometry.mesh import Mesh
 from ...shape.texture.images import vertex_colors
+from .. import limits
+from . import libraries
+from .draco import read_draco
+from .gltf import gltf_names, read_gltf
 from .headers import Stated, stated_in
-from .libraries import read_gltf, read_off, read_ply, read_stl, read_vtk
-from .materials import image_paths, obj_texture
+from .materials import Surroundings, image_paths, locate, obj_texture
 from .obj import library_names, parse_obj
-from .polygons import MOST_BYTES
+from .polygons import check_indices, truncated
 from .writing import WRITTEN_SUFFIXES, check_mesh_suffix, write_mesh
 
+
+def _read_obj(around: Surroundings) -> Mesh:
+    content = parse_obj(around.path.read_bytes())
+    return Mesh(content.vertices, content.faces, content.colors, obj_texture(content, around))
+
+
 _READERS = {
-    ".ply": read_ply,
-    ".stl": read_stl,
-    ".off": read_off,
-    ".vtk": read_vtk,
-    ".vtp": read_vtk,
+    ".obj": _read_obj,
+    ".ply": lambda around: libraries.read_ply(around.path),
+    ".stl": lambda around: libraries.read_stl(around.path),
+    ".off": lambda around: libraries.read_off(around.path),
+    ".vtk": lambda around: libraries.read_vtk(around.path),
+    ".vtp": lambda around: libraries.read_vtk(around.path),
+    ".gltf": read_gltf,
+    ".glb": read_gltf,
+    ".drc": read_draco,
 }
-MESH_SUFFIXES = (".obj", *_READERS, ".gltf", ".glb")
+_NAMERS = {_read_obj: library_names, read_gltf: gltf_names}
+MESH_SUFFIXES = tuple(_READERS)
+# What a structure of the wrong kind or length raises on its way through a reader.
+_MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError)
 
 
 def check_size(path: Path) -> None:
@@ -32,66 +49,56 @@ def check_size(path: Path) -> None:
     size = path.stat().st_size
     if size == 0:
         raise ScanError(f"{path}: the file is empty. Copy or export it again.")
-    if size > MOST_BYTES:
-        raise ScanError(f"{path}: at {size / 2**30:.1f} GiB it is past the limit of 2 GiB. Decimate it first.")
+    try:
+        limits.MESH_BYTES.check(size, path)
+    except InputError as error:
+        raise ScanError(str(error)) from None
 
 
 def read_mesh_with_notes(
     path: Path, texture_root: Path | None = None, full_size: bool = False
 ) -> tuple[Mesh, list[str]]:
-    """A mesh and notes on it. With texture_root, an OBJ's images under that folder are read, and colour its vertices.
+    """A mesh and notes on it. With texture_root, its images under that folder are read, and colour its vertices.
 
     Without full_size, a JPEG is decoded small, which is quicker.
     """
-    suffix, notes = path.suffix.lower(), []
+    suffix, around = path.suffix.lower(), Surroundings(path, texture_root, full_size)
     check_size(path)
     try:
-        if suffix == ".obj":
-            content = parse_obj(path.read_bytes())
-            texture, notes = obj_texture(content, path.parent, texture_root, full_size) if texture_root else (None, [])
-            mesh = Mesh(content.vertices, content.faces, content.colors, texture)
-        elif suffix in (".gltf", ".glb"):
-            mesh = read_gltf(path, notes)
-        elif suffix in _READERS:
-            mesh = _READERS[suffix](path)
-        else:
+        if suffix not in _READERS:
             raise ScanError(f"this is not a known mesh format. Use one of {', '.join(MESH_SUFFIXES)}.")
-        return replace(_checked(mesh), colors=vertex_colors(mesh)), notes
+        with np.errstate(all="ignore"):
+            mesh = _READERS[suffix](around)
+        if not len(mesh.vertices):
+            raise ScanError("it holds no vertices. Check that it is a mesh, and export it again.")
+        check_indices(mesh.faces, len(mesh.vertices))
     except InputError as error:
         raise ScanError(f"{path}: {error}") from error
+    except _MALFORMED as error:
+        detail = " ".join(f"{type(error).__name__}: {error}".split())[:120]
+        raise ScanError(f"{path}: {truncated(f'not valid {suffix[1:].upper()}; {detail}')}") from error
+    return replace(mesh, colors=vertex_colors(mesh)), around.notes
 
 
 def read_mesh(path: str | Path) -> Mesh:
-    """Read an OBJ, PLY, STL, OFF, VTK, VTP, glTF or GLB file. Polygons become triangles.
+    """Read an OBJ, PLY, STL, OFF, VTK, VTP, VRML, glTF, GLB or Draco file, in its own unit. Polygons become triangles.
 
-    An OBJ's images are read if they lie in or under its folder.
+    Its images are read if they lie in or under its folder.
     """
     return read_mesh_with_notes(Path(path), Path(path).parent, full_size=True)[0]
 
 
-def _checked(mesh: Mesh) -> Mesh:
-    if not len(mesh.vertices):
-        raise ScanError("it holds no vertices. Check that it is a mesh, and export it again.")
-    wrong = mesh.faces[(mesh.faces < 0) | (mesh.faces >= len(mesh.vertices))]
-    if len(wrong):
-        raise ScanError(
-            f"a face index is out of range ({wrong[0] + 1}, counting from 1, with {len(mesh.vertices)} vertices). "
-            "The file is damaged; export it again."
-        )
-    return mesh
-
-
 def companion_names(path: Path, content: bytes) -> list[str]:
-    """The names of other files in a mesh file's content."""
-    if path.suffix.lower() == ".gltf":
-        names = re.findall(rb'"uri"\s*:\s*"(?!data:)([^"]{1,255})"', content)
-        return [unquote(name) for name in names]
-    return library_names(content) if path.suffix.lower() == ".obj" else []
+    """The names of other files in a mesh file's content; none if it is too damaged to tell."""
+    with suppress(InputError, *_MALFORMED):
+        if namer := _NAMERS.get(_READERS[path.suffix.lower()]):
+            return list(dict.fromkeys(namer(content)))[: limits.IMAGES.most]
+    return []
 
 
 def companion_files(path: Path, names: list[str], root: Path) -> list[Path]:
-    """The other files that reading a mesh with these names in it would use."""
+    """The other files that reading a mesh with these names in it would use: materials, images and buffers."""
+    found = {locate(name, path.parent, root) for name in names}
     if path.suffix.lower() == ".obj":
-        return sorted(image_paths(names, path.parent, root)[0].values())
-    found = (path.parent / name for name in names)
-    return [one for one in found if one.is_file() and one.resolve().is_relative_to(root.resolve())]
+        found |= set(image_paths(names, path.parent, root)[0].values())
+    return sorted(filter(None, found))

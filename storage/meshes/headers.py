@@ -1,10 +1,11 @@
 """The unit and frame that a mesh file states, found without reading its geometry."""
 
+import os
 import re
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ...shape.errors import InputError
 from .. import limits
 from ..documents import load_json
 from ..text import decode, marked_encoding
+from .libraries import vtp_field
 
 GENERATOR = "headform"
 _HEADER_BYTES = 65_536
@@ -54,29 +56,36 @@ def header(path: Path) -> bytes:
         return file.read(_HEADER_BYTES)
 
 
-def gltf_document(path: Path) -> Any:
-    """The JSON of a glTF or GLB file."""
-    with path.open("rb") as file:
-        start = file.read(20)
-        if start.startswith(b"glTF"):
-            return load_json(file.read(min(int.from_bytes(start[12:16], "little"), path.stat().st_size)).rstrip(b"\0"))
-        return load_json(start + file.read())
+def gltf_document(file: BinaryIO) -> Any:
+    """The JSON of a glTF or GLB file, which is left at what follows that."""
+    size, _, start = file.seek(0, os.SEEK_END), file.seek(0), file.read(20)
+    if start.startswith(b"glTF"):
+        return load_json(file.read(min(int.from_bytes(start[12:16], "little"), size)).rstrip(b"\0"))
+    return load_json(start + file.read())
 
 
 def _millimetres(word: str) -> float | None:
     return next((size for pattern, size in _UNITS.items() if re.fullmatch(pattern, word, re.I)), None)
 
 
-def _of_gltf(document: Any) -> Stated:
-    generator = str(document["asset"].get("generator", ""))
-    if generator == GENERATOR:  # write_mesh keeps the numbers that it is given
-        return Stated()
-    if "trimesh" in generator and not any({"matrix", "scale"} & set(node) for node in document["nodes"]):
-        # So does trimesh, under whose name headform 0.1 wrote.
-        parts = [part for mesh in document["meshes"] for part in mesh["primitives"]]
-        boxes = [document["accessors"][part["attributes"]["POSITION"]] for part in parts]
-        if max(np.subtract(box["max"], box["min"]).max() for box in boxes) > _LARGEST_IN_METRES:
-            return Stated()
+def is_unconverted(document: Any) -> bool:
+    """Whether trimesh wrote a glTF document of something that cannot be in metres, as it did for headform 0.1.
+
+    It writes the numbers and the colours that it is given, whatever the format says they mean.
+    """
+    with suppress(LookupError, ValueError):
+        nodes, parts = document["nodes"], [part for mesh in document["meshes"] for part in mesh["primitives"]]
+        if "trimesh" in document["asset"]["generator"] and not any({"matrix", "scale"} & set(node) for node in nodes):
+            boxes = [document["accessors"][part["attributes"]["POSITION"]] for part in parts]
+            return bool(max(np.subtract(box["max"], box["min"]).max() for box in boxes) > _LARGEST_IN_METRES)
+    return False
+
+
+def _of_gltf(path: Path) -> Stated:
+    with path.open("rb") as file:
+        document = gltf_document(file)
+    if document["asset"].get("generator") == GENERATOR or is_unconverted(document):
+        return Stated()  # write_mesh keeps the numbers that it is given
     return Stated(1000.0, "glTF is in metres", by_convention=True)
 
 
@@ -85,6 +94,8 @@ def _comments(path: Path) -> str:
     start, suffix = header(path), path.suffix.lower()
     if suffix == ".stl":
         return start.splitlines()[0][:500].decode("latin-1") if b"facet" in start else start[:80].decode("latin-1")
+    if suffix in (".drc", ".wrz") or start.startswith((b"\x1f\x8b", b"OFF BINARY")):
+        return ""
     if suffix == ".vtk":
         return b"\n".join(start.splitlines()[:2]).decode("latin-1")
     if suffix == ".vtp":
@@ -98,8 +109,6 @@ def _comments(path: Path) -> str:
 
 def _frame_of_vtp(path: Path) -> str | None:
     """Slicer keeps it in a field, which may be compressed."""
-    from .libraries import vtp_field
-
     return vtp_field(path, "SPACE") if b'Name="SPACE"' in header(path) else None
 
 
@@ -110,7 +119,7 @@ def stated_in(path: Path) -> Stated:
         if not path.is_file():
             return Stated()
         if path.suffix.lower() in (".gltf", ".glb"):
-            return _of_gltf(gltf_document(path))
+            return _of_gltf(path)
         text = _comments(path)
         space = re.search(r"(?i)\bSPACE[ \t]*=[ \t]*(RAS|LPS)", text)
         frame = space[1].upper() if space else _frame_of_vtp(path) if path.suffix.lower() == ".vtp" else None

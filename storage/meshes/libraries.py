@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...shape.errors import ScanError
-from ...shape.geometry.mesh import Mesh, Texture
+from ...shape.geometry.mesh import Mesh
 from ...shape.types import Array
-from .materials import pixels_of
 from .polygons import fan, refuse_if_huge, truncated
 
 _HEADER_BYTES = 20_000
@@ -54,7 +53,6 @@ def _load(source: Path | bytes, kind: str, notes: list[str] | None = None, **opt
         np.vstack(placed).astype(float),
         np.vstack(faces).astype(np.int64),
         np.vstack(colors) if len(colors) == len(parts) else None,
-        None if notes is None else _texture(parts, notes),
     )
 
 
@@ -65,23 +63,6 @@ def _colors(part: Any) -> Array | None:
         if visual.kind == "vertex" and len(visual.vertex_colors) == len(part.vertices)
         else None
     )
-
-
-def _texture(parts: list[Any], notes: list[str]) -> Texture | None:
-    corner_uv, face_image, images = [], [], []
-    for part in parts:
-        faces, number = np.reshape(getattr(part, "faces", []), (-1, 3)).astype(int), -1
-        image = getattr(getattr(part.visual, "material", None), "baseColorTexture", None)
-        uv = np.array(getattr(part.visual, "uv", None), float)
-        if image is not None and uv.ndim:
-            try:
-                images.append(pixels_of(image))
-                number = len(images) - 1
-            except (OSError, ValueError) as error:
-                notes.append(f"an image in it was not used: {error}")
-        corner_uv.append(np.nan_to_num(uv)[faces] if number >= 0 else np.zeros((len(faces), 3, 2)))
-        face_image.append(np.full(len(faces), number))
-    return Texture(np.vstack(corner_uv), np.concatenate(face_image), images) if images else None
 
 
 def _require_counts(mesh: Mesh, vertex_count: int, face_count: int) -> Mesh:
@@ -148,21 +129,6 @@ def read_stl(path: Path) -> Mesh:
     rows = np.ascontiguousarray(corners.vertices + 0.0).view("V24").ravel()
     _, first, number = np.unique(rows, return_index=True, return_inverse=True)
     return Mesh(corners.vertices[np.sort(first)], np.argsort(np.argsort(first))[number][corners.faces])
-
-
-def read_gltf(path: Path, notes: list[str]) -> Mesh:
-    """glTF or GLB, with all its meshes placed as the scene places them. Adds to notes."""
-    header = _header(path)
-    if header.startswith(b"glTF") and path.stat().st_size < int.from_bytes(header[8:12], "little"):
-        raise truncated("it is shorter than its header says")
-    if b"KHR_draco_mesh_compression" in header or b"EXT_meshopt_compression" in header:
-        raise ScanError("its geometry is compressed. Export it again without Draco or meshopt compression.")
-    if not header.startswith(b"glTF") and not path.read_bytes().rstrip().endswith(b"}"):
-        raise truncated("its JSON does not end")
-    try:
-        return _load(path, path.suffix[1:].lower(), notes)
-    except FileNotFoundError as error:
-        raise ScanError(f"it needs {error}, which is missing. Keep a .gltf beside its .bin file.") from error
 
 
 def read_vtk(path: Path) -> Mesh:

@@ -1,85 +1,157 @@
-"""The images that an OBJ file's materials name."""
+"""The other files that a mesh file names, and its texture images."""
 
+import io
 import re
-import warnings
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
+from ...shape.errors import InputError
 from ...shape.geometry.mesh import Texture
-from ...shape.types import Array
+from ...shape.types import Array, Indices
+from .. import limits
 from ..text import decode
 from .obj import ObjContent
 
-MOST_PIXELS, _MOST_PIXELS_IN_ALL, _MOST_LIBRARY_BYTES = 8192**2, 4 * 8192**2, 10**7
 _OPTIONS = re.compile(r"(-\w+(\s+(on|off|[-+.\d]+)(?=\s))*\s+)*")
+_LARGEST_KEPT = 8192**2
+_FORMATS = ("JPEG", "PNG", "BMP", "TIFF", "WEBP", "GIF", "PPM", "SGI", "JPEG2000", "DDS", "TGA")
+NO_COORDINATES = "it names a texture image but has no texture coordinates, so the image was not used"
 
 
-def _locate(name: str, folder: Path, root: Path) -> Path | None:
+def locate(name: str, folder: Path, root: Path) -> Path | None:
     """The file that a name means, inside root only. Exporters write Windows paths and ignore case."""
     name = name.strip('"').replace("\\", "/")
 
     def permitted(path: Path) -> bool:
-        with suppress(OSError, ValueError):
+        with suppress(OSError, ValueError, RuntimeError):
             return path.resolve().is_relative_to(root.resolve()) and path.is_file()
         return False
 
     if permitted(folder / name):
         return folder / name
-    return next(
-        (path for path in folder.iterdir() if path.name.lower() == Path(name).name.lower() and permitted(path)), None
-    )
+    wanted = Path(name).name.lower()
+    return next((path for path in folder.iterdir() if path.name.lower() == wanted and permitted(path)), None)
+
+
+def _pixels_of(source: Path | bytes, full_size: bool, so_far: int) -> tuple[Array, bool]:
+    """An image as uint8 (h, w, 3), and whether it had to be halved. Its size is checked before it is decoded."""
+    usual, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, limits.IMAGE_PIXELS.most * 1000  # ours comes next
+    try:
+        with Image.open(io.BytesIO(source) if isinstance(source, bytes) else source, formats=_FORMATS) as image:
+            limits.IMAGE_PIXELS.check(image.width * image.height)
+            large = image.width * image.height > _LARGEST_KEPT
+            if large or not full_size:
+                image.draft("RGB", (image.width // 2, image.height // 2) if full_size else (512, 512))
+            factor = 2 if image.width * image.height > _LARGEST_KEPT else 1
+            limits.TEXTURE_PIXELS.check(so_far + image.width * image.height // factor**2)
+            colored = image if image.mode == "RGB" else image.convert("RGB")
+            return np.array(colored.reduce(factor) if factor > 1 else colored), large
+    finally:
+        Image.MAX_IMAGE_PIXELS = usual
+
+
+@dataclass(eq=False)
+class Surroundings:
+    """Where a mesh file lies, the images read for it so far, and the notes on it.
+
+    Images are read from under root only, and not at all without one. Without full_size, a JPEG is decoded small.
+    """
+
+    path: Path
+    root: Path | None = None
+    full_size: bool = False
+    notes: list[str] = field(default_factory=list)
+    images: list[Array] = field(default_factory=list)
+    _numbers: dict[str | Path | bytes, int] = field(default_factory=dict)
+
+    def note(self, text: str) -> None:
+        """Say something once."""
+        if text not in self.notes[-100:]:
+            self.notes.append(text)
+
+    def image(self, source: str | Path | bytes) -> int:
+        """The number of an image, given by name, path or content; or -1, with a note, if it is not to be had."""
+        if self.root is None:
+            return -1
+        if source not in self._numbers:
+            limits.IMAGES.check(sum(isinstance(known, type(source)) for known in self._numbers) + 1)
+            self._numbers[source] = self._read(source, self.root)
+        return self._numbers[source]
+
+    def _read(self, source: str | Path | bytes, root: Path) -> int:
+        if isinstance(source, str):
+            if found := locate(source, self.path.parent, root):
+                return self.image(found)
+            self.note(_missing(source))
+            return -1
+        name = "an image in it" if isinstance(source, bytes) else f"the image {source.name}"
+        try:
+            pixels, halved = _pixels_of(source, self.full_size, sum(image.size // 3 for image in self.images))
+        except Image.UnidentifiedImageError:
+            self.note(f"{name} was not used: it is damaged, or of an unknown kind. Save it as PNG or JPEG.")
+            return -1
+        except (InputError, OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
+            self.note(f"{name} was not used: {error}")
+            return -1
+        if halved:
+            self.note(f"{name} has more than 8192 x 8192 pixels, and is used at half its size")
+        self.images.append(pixels)
+        return len(self.images) - 1
+
+    def texture(self, corner_uv: Array, face_image: Indices) -> Texture | None:
+        """The texture of faces with these UVs (f, 3, 2), NaN for none, and images (f,), if any has both."""
+        known = np.isfinite(corner_uv)
+        face_image = np.where(known.all((1, 2)), face_image, -1)
+        return Texture(np.where(known, corner_uv, 0), face_image, self.images) if (face_image >= 0).any() else None
+
+
+def _missing(name: str) -> str:
+    return f"the image {name[:200]} is missing or outside the scans' folder, so it was not used"
 
 
 def image_paths(libraries: list[str], folder: Path, root: Path) -> tuple[dict[str, Path], list[str]]:
     """Each material's colour image, and notes on those that are not to be had."""
     images, notes = {}, []
+    limits.IMAGES.check(len(libraries))
     for name in libraries:
-        library = _locate(name, folder, root)
-        if library is None or library.stat().st_size > _MOST_LIBRARY_BYTES:
-            notes.append(f"the material file {name} is missing from the scans' folder, so no texture was used")
+        library = locate(name, folder, root)
+        if library is None:
+            notes.append(f"the material file {name[:200]} is missing from the scans' folder, so no texture was used")
+            continue
+        try:
+            limits.RECIPE_BYTES.check(library.stat().st_size)
+            lines = re.findall(r"(?im)^[ \t]*+(newmtl|map_kd)[ \t]++(.*\S)", decode(library.read_bytes())[0])
+            limits.IMAGES.check(sum(keyword.lower() == "map_kd" for keyword, _ in lines))
+        except InputError as error:
+            notes.append(f"the material file {name} was not used: {error}")
             continue
         material = ""
-        for keyword, value in re.findall(r"(?im)^\s*(newmtl|map_kd)[ \t]+(.*\S)", decode(library.read_bytes())[0]):
+        for keyword, value in lines:
             if keyword.lower() == "newmtl":
                 material = value
-            elif image := _locate(_OPTIONS.sub("", value, count=1), library.parent, root):
+            elif image := locate(_OPTIONS.sub("", value, count=1), library.parent, root):
                 images[material] = image
             else:
-                notes.append(f"the image {value} is missing or outside the scans' folder, so it was not used")
+                notes.append(_missing(value))
     return images, notes
 
 
-def pixels_of(image: Image.Image, full_size: bool = True) -> Array:
-    """An opened image as uint8 (h, w, 3). Its size is checked before it is decoded."""
-    if image.width * image.height > MOST_PIXELS:
-        raise ValueError(f"at {image.width} x {image.height} it is past the limit of 8192 x 8192 pixels")
-    if not full_size:
-        image.draft("RGB", (512, 512))
-    return np.array(image.convert("RGB"))
-
-
-def obj_texture(content: ObjContent, folder: Path, root: Path, full_size: bool) -> tuple[Texture | None, list[str]]:
-    """An OBJ's texture, if any of its images can be read; and notes."""
-    paths, notes = image_paths(content.libraries, folder, root)
+def obj_texture(content: ObjContent, around: Surroundings) -> Texture | None:
+    """An OBJ's texture, if any of its images can be read."""
+    if around.root is None:
+        return None
+    paths, notes = image_paths(content.libraries, around.path.parent, around.root)
+    around.notes += notes
     if content.corner_uv is None:
-        return None, notes
-    images, numbers = [], {}
-    for path in dict.fromkeys(paths.values()):
-        try:
-            if sum(image.size for image in images) > 3 * _MOST_PIXELS_IN_ALL:
-                raise ValueError("the scan's images together are past the limit of four times 8192 x 8192 pixels")
-            with (
-                warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning),
-                Image.open(path) as image,
-            ):
-                images.append(pixels_of(image, full_size))
-            numbers[path] = len(images) - 1
-        except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
-            notes.append(f"the image {path.name} was not used: {error}")
-    only = next(iter(paths.values())) if len(paths) == 1 else None  # for faces that name no material
-    of_material = np.array([numbers.get(paths.get(name) if name else only, -1) for name in content.materials])
-    face_image = np.where(np.isfinite(content.corner_uv.sum((1, 2))), of_material[content.face_materials], -1)
-    return (Texture(np.nan_to_num(content.corner_uv), face_image, images) if (face_image >= 0).any() else None), notes
+        if paths:
+            around.note(NO_COORDINATES)
+        return None
+    numbers = {name: around.image(path) for name, path in paths.items()}
+    if len(numbers) == 1:  # for faces that name no material
+        numbers[""] = next(iter(numbers.values()))
+    of_material = np.array([numbers.get(name, -1) for name in content.materials])
+    return around.texture(content.corner_uv, of_material[content.face_materials])

@@ -6,8 +6,6 @@ from ...shape.errors import ScanError
 from ...shape.types import Array, Faces, Indices
 from .. import limits
 
-MOST_BYTES = limits.MESH_BYTES.most
-
 
 def refuse_if_huge(vertex_count: int, face_count: int = 0) -> None:
     """Stop before a mesh past the limits is loaded."""

@@ -12,6 +12,7 @@ from ...shape.errors import InputError
 from ...shape.geometry.mesh import Mesh
 from ...shape.texture.images import to_bytes, vertex_colors
 from .. import files
+from .gltf import to_linear
 from .headers import GENERATOR
 
 WRITTEN_SUFFIXES = (".obj", ".ply", ".glb")
@@ -57,6 +58,13 @@ def _write_obj(path: Path, mesh: Mesh) -> None:
     files.write(str(path), text.encode())
 
 
+def _finish_gltf(tree: dict[str, Any]) -> None:
+    tree["asset"]["generator"] = GENERATOR
+    for attributes in (part["attributes"] for mesh in tree.get("meshes", []) for part in mesh["primitives"]):
+        if "_COLOR" in attributes:
+            attributes["COLOR_0"] = attributes.pop("_COLOR")
+
+
 def write_mesh(path: str | os.PathLike[str], mesh: Mesh) -> None:
     """Write OBJ, PLY or GLB, as the suffix says.
 
@@ -69,7 +77,7 @@ def write_mesh(path: str | os.PathLike[str], mesh: Mesh) -> None:
         _write_obj(path, mesh)
         return
     import trimesh
-    from trimesh.visual import TextureVisuals
+    from trimesh.visual import ColorVisuals, TextureVisuals
     from trimesh.visual.material import PBRMaterial
 
     if kind == "glb" and mesh.texture and len(mesh.texture.images) == 1:
@@ -79,13 +87,13 @@ def write_mesh(path: str | os.PathLike[str], mesh: Mesh) -> None:
         visual = TextureVisuals(uv=uv[keys % len(uv)], material=material)
         shape = trimesh.Trimesh(mesh.vertices[keys // len(uv)], faces.reshape(-1, 3), visual=visual, process=False)
     else:
-        colors = vertex_colors(mesh)
-        shape = trimesh.Trimesh(
-            mesh.vertices,
-            mesh.faces,
-            vertex_colors=None if colors is None else to_bytes(np.nan_to_num(colors, nan=0.7)),
-            process=False,
-        )
-    options = {"tree_postprocessor": lambda tree: tree["asset"].update(generator=GENERATOR)} if kind == "glb" else {}
+        shape = trimesh.Trimesh(mesh.vertices, mesh.faces, process=False)
+        if (colors := vertex_colors(mesh)) is not None:
+            colors = np.clip(np.nan_to_num(colors, nan=0.7), 0, 1)
+            if kind == "glb":  # as bytes, which is how trimesh writes colours, dark linear ones would be lost
+                shape.vertex_attributes["_COLOR"] = to_linear(colors).astype(np.float32)
+            else:
+                shape.visual = ColorVisuals(shape, vertex_colors=to_bytes(colors))
+    options: dict[str, Any] = {"tree_postprocessor": _finish_gltf} if kind == "glb" else {}
     content: Any = shape.export(file_type=kind, **options)
     files.write(str(path), content)

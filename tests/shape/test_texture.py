@@ -1,11 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from headform.shape import Mesh
 from headform.shape.geometry.mesh import Texture
 from headform.shape.texture.images import sample_image, spread, to_bytes
 from headform.shape.texture.resampling import Layout, resample
-from headform.storage import write_mesh
-from headform.storage.meshes import materials, read_mesh_with_notes
+from headform.storage import limits, write_mesh
+from headform.storage.meshes import read_mesh_with_notes
 from PIL import Image
 from scipy import ndimage
 
@@ -87,7 +89,7 @@ def test_a_textured_mesh_reads_back_unless_its_image_is_too_large(tmp_path, suff
     )
     mesh, _ = read_mesh_with_notes(path, tmp_path)
     np.testing.assert_allclose(resample(LAYOUT, TEMPLATE, mesh)[0], pattern(64), atol=0.003)
-    monkeypatch.setattr(materials, "MOST_PIXELS", 1000)
+    monkeypatch.setattr(limits, "IMAGE_PIXELS", replace(limits.IMAGE_PIXELS, most=1000))
     mesh, notes = read_mesh_with_notes(path, tmp_path)
     assert mesh.texture is None and "past the limit" in notes[0]
 
