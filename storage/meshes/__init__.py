@@ -16,6 +16,7 @@ from .gltf import gltf_names, read_gltf
 from .headers import Stated, stated_in
 from .materials import Surroundings, image_paths, locate, obj_texture
 from .obj import library_names, parse_obj
+from .off import read_off
 from .polygons import check_indices, truncated
 from .writing import WRITTEN_SUFFIXES, check_mesh_suffix, write_mesh
 
@@ -29,7 +30,7 @@ _READERS = {
     ".obj": _read_obj,
     ".ply": lambda around: libraries.read_ply(around.path),
     ".stl": lambda around: libraries.read_stl(around.path),
-    ".off": lambda around: libraries.read_off(around.path),
+    ".off": read_off,
     ".vtk": lambda around: libraries.read_vtk(around.path),
     ".vtp": lambda around: libraries.read_vtk(around.path),
     ".gltf": read_gltf,
