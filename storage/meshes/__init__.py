@@ -17,6 +17,7 @@ from .headers import Stated, stated_in
 from .materials import Surroundings, image_paths, locate, obj_texture
 from .obj import library_names, parse_obj
 from .off import read_off
+from .ply import implied_images, ply_names, read_ply
 from .polygons import check_indices, truncated
 from .writing import WRITTEN_SUFFIXES, check_mesh_suffix, write_mesh
 
@@ -28,7 +29,7 @@ def _read_obj(around: Surroundings) -> Mesh:
 
 _READERS = {
     ".obj": _read_obj,
-    ".ply": lambda around: libraries.read_ply(around.path),
+    ".ply": read_ply,
     ".stl": lambda around: libraries.read_stl(around.path),
     ".off": read_off,
     ".vtk": lambda around: libraries.read_vtk(around.path),
@@ -37,7 +38,7 @@ _READERS = {
     ".glb": read_gltf,
     ".drc": read_draco,
 }
-_NAMERS = {_read_obj: library_names, read_gltf: gltf_names}
+_NAMERS = {_read_obj: library_names, read_ply: ply_names, read_gltf: gltf_names}
 MESH_SUFFIXES = tuple(_READERS)
 # What a structure of the wrong kind or length raises on its way through a reader.
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError)
@@ -99,6 +100,8 @@ def companion_names(path: Path, content: bytes) -> list[str]:
 
 def companion_files(path: Path, names: list[str], root: Path) -> list[Path]:
     """The other files that reading a mesh with these names in it would use: materials, images and buffers."""
+    if path.suffix.lower() == ".ply":
+        names = implied_images(path, names)
     found = {locate(name, path.parent, root) for name in names}
     if path.suffix.lower() == ".obj":
         found |= set(image_paths(names, path.parent, root)[0].values())
