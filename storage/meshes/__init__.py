@@ -10,10 +10,10 @@ from ...shape.errors import InputError, ScanError
 from ...shape.geometry.mesh import Mesh
 from ...shape.texture.images import vertex_colors
 from .. import limits
-from . import libraries
 from .draco import read_draco
 from .gltf import gltf_names, read_gltf
 from .headers import Stated, stated_in
+from .libraries import read_stl, read_vtk
 from .materials import Surroundings, image_paths, locate, obj_texture
 from .obj import library_names, parse_obj
 from .off import read_off
@@ -30,10 +30,10 @@ def _read_obj(around: Surroundings) -> Mesh:
 _READERS = {
     ".obj": _read_obj,
     ".ply": read_ply,
-    ".stl": lambda around: libraries.read_stl(around.path),
+    ".stl": read_stl,
     ".off": read_off,
-    ".vtk": lambda around: libraries.read_vtk(around.path),
-    ".vtp": lambda around: libraries.read_vtk(around.path),
+    ".vtk": read_vtk,
+    ".vtp": read_vtk,
     ".gltf": read_gltf,
     ".glb": read_gltf,
     ".drc": read_draco,

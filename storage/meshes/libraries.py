@@ -2,189 +2,129 @@
 
 import io
 import re
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...shape.errors import ScanError
 from ...shape.geometry.mesh import Mesh
 from ...shape.types import Array
-from .polygons import fan, refuse_if_huge, truncated
+from ..text import decode, marked_encoding
+from .materials import Surroundings
+from .polygons import fan, refuse_if_huge, strip_triangles, truncated
 
-_HEADER_BYTES = 20_000
-
-
-def _header(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(_HEADER_BYTES)
+_STL_HEADER, _STL_TRIANGLE = 84, 50
 
 
-def _stated(pattern: bytes, header: bytes) -> int:
-    found = re.search(pattern, header)
-    return int(found[1]) if found else 0
+def _text_stl(data: bytes) -> tuple[bytes, int]:
+    """One nameless solid with decimal points, and its count of triangles."""
+    data = (decode(data)[0].encode() if marked_encoding(data) else data).lower().replace(b"\r", b"\n")
+    if not re.search(rb"end ?solid", data[data.rfind(b"endfacet") :]):
+        raise truncated("it does not end with endsolid")
+    data = re.sub(rb"solid[^\n]*", b"", data).replace(b", ", b" ").replace(b",", b".")
+    return b"solid\n" + data + b"\nendsolid\n", data.count(b"endloop")
 
 
-def _load(source: Path | bytes, kind: str, notes: list[str] | None = None, **options: Any) -> Mesh:
-    import trimesh
-
-    placed = []
-    opened = io.BytesIO(source) if isinstance(source, bytes) else str(source)
-    try:
-        scene = trimesh.load_scene(opened, file_type=kind, process=False, **options)
-        parts: list[Any] = []
-        for node in scene.graph.nodes_geometry:  # scene.dump would copy, and so decode, images of any size
-            matrix, name = scene.graph[node]
-            if isinstance(part := scene.geometry[name], trimesh.Trimesh | trimesh.PointCloud):
-                parts.append(part)
-                placed.append(trimesh.transform_points(part.vertices, matrix))
-    except (OSError, ImportError, MemoryError):
-        raise
-    except Exception as error:  # trimesh has no error type of its own
-        raise truncated(f"not a valid {kind.upper()} file: {error}") from error
-    if not parts:
-        raise truncated(f"no mesh in this {kind.upper()} file")
-    starts = np.cumsum([0, *(len(part.vertices) for part in parts)])
-    faces = [
-        np.reshape(getattr(part, "faces", []), (-1, 3)) + start for part, start in zip(parts, starts, strict=False)
-    ]
-    colors = [found for part in parts if (found := _colors(part)) is not None]
-    return Mesh(
-        np.vstack(placed).astype(float),
-        np.vstack(faces).astype(np.int64),
-        np.vstack(colors) if len(colors) == len(parts) else None,
-    )
+def _binary_stl(data: bytes, around: Surroundings) -> tuple[bytes, int]:
+    """The file with a true count of triangles, and that count."""
+    count, (held, rest) = int.from_bytes(data[80:_STL_HEADER], "little"), divmod(len(data) - _STL_HEADER, _STL_TRIANGLE)
+    if held < count:
+        raise truncated(f"its header promises {count} triangles")
+    if held > count and data[_STL_HEADER + _STL_TRIANGLE * count :].strip(b"\0"):
+        if rest:
+            raise truncated(f"it goes on after the {count} triangles of its header")
+        around.note(f"its header counts {count} triangles, but it holds {held}, and all were read")
+        count = held
+    return bytes(80) + count.to_bytes(4, "little") + data[_STL_HEADER : _STL_HEADER + _STL_TRIANGLE * count], count
 
 
-def _colors(part: Any) -> Array | None:
-    visual = part.visual
-    return (
-        np.asarray(visual.vertex_colors)[:, :3] / 255
-        if visual.kind == "vertex" and len(visual.vertex_colors) == len(part.vertices)
-        else None
-    )
-
-
-def _require_counts(mesh: Mesh, vertex_count: int, face_count: int) -> Mesh:
-    if len(mesh.vertices) != vertex_count or len(mesh.faces) < face_count:
-        raise truncated(f"its header promises {vertex_count} vertices and {face_count} faces")
-    return mesh
-
-
-def read_ply(path: Path) -> Mesh:
-    """ASCII or binary PLY."""
-    header = _header(path)
-    vertex_count = _stated(rb"element\s+vertex\s+(\d+)", header)
-    face_count = _stated(rb"element\s+face\s+(\d+)", header)
-    refuse_if_huge(vertex_count)
-    try:
-        mesh = _load(path.read_bytes(), "ply", fix_texture=False, skip_materials=True)
-    except ScanError:
-        if b"format binary" not in header or not _has_mixed_polygons(path):
-            raise
-        mesh = _through_vtk(path, "vtkIOPLY", "vtkPLYReader")
-    return _require_counts(mesh, vertex_count, face_count)
-
-
-def _has_mixed_polygons(path: Path) -> bool:
-    """Whether a binary PLY is whole and holds both triangles and larger polygons, which trimesh cannot read."""
-    header, _, body = path.read_bytes().partition(b"end_header\n")
-    layout = re.search(
-        rb"element vertex (\d+)(.*)element face (\d+)\s+property list u(?:char|int8) u?int(?:32)? \w+\s*$",
-        header,
-        re.S,
-    )
-    if not layout:
-        return False
-    widths = {b"char": 1, b"int8": 1, b"short": 2, b"int16": 2, b"double": 8, b"float64": 8}
-    at = int(layout[1]) * sum(widths.get(kind, 4) for kind in re.findall(rb"property u?(\w+)", layout[2]))
-    for _ in range(int(layout[3])):
-        if at >= len(body):
-            return False
-        at += 1 + 4 * body[at]
-    return at == len(body)
-
-
-def read_off(path: Path) -> Mesh:
-    """Object File Format."""
-    counts = re.search(rb"OFF\s*(\d+)\s+(\d+)", re.sub(rb"#.*", b"", _header(path)))
-    if not counts:
-        raise truncated("it has no OFF header")
-    refuse_if_huge(int(counts[1]))
-    return _require_counts(_load(path.read_bytes(), "off"), int(counts[1]), int(counts[2]))
-
-
-def read_stl(path: Path) -> Mesh:
+def read_stl(around: Surroundings) -> Mesh:
     """ASCII or binary STL. It has no shared vertices, so they are numbered in order of first use."""
-    header, size = _header(path), path.stat().st_size
-    if header.lstrip().lower().startswith(b"solid") and b"facet" in header.lower():
-        if b"endsolid" not in path.read_bytes()[-1000:].lower():
-            raise truncated("it does not end with endsolid")
-    else:
-        face_count = int.from_bytes(header[80:84], "little")
-        refuse_if_huge(face_count // 2)
-        if size < 84 + 50 * face_count:
-            raise truncated(f"its header promises {face_count} triangles")
-    corners = _load(path.read_bytes(), "stl")
-    rows = np.ascontiguousarray(corners.vertices + 0.0).view("V24").ravel()
+    from trimesh.exchange.stl import load_stl
+
+    data = around.path.read_bytes()
+    fits = len(data) == _STL_HEADER + _STL_TRIANGLE * int.from_bytes(data[80:_STL_HEADER], "little")
+    is_text = not fits and b"vertex" in data[:2000].lower().replace(b"\0", b"")
+    data, count = _text_stl(data) if is_text else _binary_stl(data, around)
+    refuse_if_huge(count // 2, count)
+    try:
+        corners = np.asarray(load_stl(io.BytesIO(data)).get("vertices", []), float)
+    except ValueError as error:
+        raise truncated("a vertex is not three numbers") from error
+    if len(corners) != 3 * count or not count:
+        raise truncated(f"it has {len(corners)} corners for {count} triangles")
+    rows = np.ascontiguousarray(corners + 0.0).view("V24").ravel()
     _, first, number = np.unique(rows, return_index=True, return_inverse=True)
-    return Mesh(corners.vertices[np.sort(first)], np.argsort(np.argsort(first))[number][corners.faces])
+    return Mesh(corners[np.sort(first)], np.argsort(np.argsort(first))[number].reshape(-1, 3))
 
 
-def read_vtk(path: Path) -> Mesh:
-    """Legacy VTK or VTP."""
-    refuse_if_huge(_stated(rb'(?:POINTS\s+|NumberOfPoints=")(\d+)', _header(path)))
+def _check_vtk_counts(path: Path) -> None:
+    """VTK allocates what a file declares before it reads any of it."""
+    data = path.read_bytes()
     if path.suffix.lower() == ".vtp":
-        return _through_vtk(path, "vtkIOXML", "vtkXMLPolyDataReader")
-    return _through_vtk(path, "vtkIOLegacy", "vtkDataSetReader")
+        declared = re.findall(rb'NumberOf(\w{1,20})="\s*(\d{1,30})', data)
+        for kind in {kind for kind, _ in declared}:
+            count = sum(int(count) for other, count in declared if other == kind)
+            refuse_if_huge(count * (kind == b"Points"), count)
+        return
+    sections = rb"\n(POINTS|POLYGONS|TRIANGLE_STRIPS|VERTICES|LINES|CELLS|CELL_TYPES|POINT_DATA|CELL_DATA) +(\d{1,30})"
+    for kind, count, size in re.findall(sections + rb" *(\d{0,30})", data):
+        refuse_if_huge(int(count) * (kind == b"POINTS"), int(count))
+        if max(int(count), int(size or 0)) > len(data):
+            raise truncated(f"its header promises more {kind.decode()} than it holds")
 
 
-def _through_vtk(path: Path, module: str, reader_name: str) -> Mesh:
-    from importlib import import_module
+def _vtk(name: str) -> Any:
+    """A part of VTK. Importing all of it would load its renderers too."""
+    return import_module(f"vtkmodules.{name}")
 
-    def part(name: str) -> Any:  # importing all of vtk would load its renderers too
-        return import_module(f"vtkmodules.{name}")
 
-    core, to_numpy = part("vtkCommonCore"), part("util.numpy_support").vtk_to_numpy
+def _vtk_data(path: Path) -> Any:
+    _check_vtk_counts(path)
+    core = _vtk("vtkCommonCore")
     complaints = core.vtkStringOutputWindow()
     core.vtkOutputWindow.SetInstance(complaints)
     core.vtkLogger.SetStderrVerbosity(core.vtkLogger.VERBOSITY_OFF)
-    reader = getattr(part(module), reader_name)()
+    is_xml = path.suffix.lower() == ".vtp"
+    reader = _vtk("vtkIOXML").vtkXMLPolyDataReader() if is_xml else _vtk("vtkIOLegacy").vtkDataSetReader()
     reader.SetFileName(str(path))
     reader.Update()
     data = reader.GetOutput()
     if complaints.GetOutput() or data is None or not data.GetNumberOfPoints():
         raise truncated("VTK cannot read it")
+    return data
+
+
+def _vtk_colors(arrays: Any) -> Array | None:
+    """The first array of bytes with three or four components."""
+    for number in range(arrays.GetNumberOfArrays()):
+        array = arrays.GetArray(number)
+        if array is not None and array.IsA("vtkUnsignedCharArray") and array.GetNumberOfComponents() in (3, 4):
+            return _vtk("util.numpy_support").vtk_to_numpy(array)[:, :3] / 255
+    return None
+
+
+def read_vtk(around: Surroundings) -> Mesh:
+    """Legacy VTK or VTP."""
+    data, to_numpy = _vtk_data(around.path), _vtk("util.numpy_support").vtk_to_numpy
     if not data.IsA("vtkPolyData"):
-        outline = part("vtkFiltersGeometry").vtkGeometryFilter()
+        outline = _vtk("vtkFiltersGeometry").vtkGeometryFilter()
         outline.SetInputData(data)
         outline.Update()
         data = outline.GetOutput()
-    faces = []
-    for cells, are_strips in ((data.GetPolys(), False), (data.GetStrips(), True)):
-        triangles = fan(np.diff(to_numpy(cells.GetOffsetsArray())))
-        if are_strips:
-            odd = (triangles[:, 1] - triangles[:, 0]) % 2 == 0
-            triangles[:, 0] = triangles[:, 1] - 1
-            triangles[odd] = triangles[odd, ::-1]
-        faces.append(to_numpy(cells.GetConnectivityArray())[triangles])
-    if not sum(map(len, faces)) and not data.GetNumberOfVerts():
+    (corners, sizes), strips = (
+        (to_numpy(cells.GetConnectivityArray()).astype(np.int64), np.diff(to_numpy(cells.GetOffsetsArray())))
+        for cells in (data.GetPolys(), data.GetStrips())
+    )
+    faces = np.vstack([corners[fan(sizes)], strip_triangles(*strips)])
+    if not len(faces) and not data.GetNumberOfVerts():
         raise truncated("it has no cells")
-    return Mesh(to_numpy(data.GetPoints().GetData()).astype(float), np.vstack(faces).astype(np.int64))
+    return Mesh(to_numpy(data.GetPoints().GetData()).astype(float), faces, _vtk_colors(data.GetPointData()))
 
 
 def vtp_field(path: Path, name: str) -> str | None:
     """The text in a field of a VTP file."""
-    from vtkmodules import vtkCommonCore, vtkIOXML
-
-    vtkCommonCore.vtkOutputWindow.SetInstance(vtkCommonCore.vtkStringOutputWindow())
-    vtkCommonCore.vtkLogger.SetStderrVerbosity(vtkCommonCore.vtkLogger.VERBOSITY_OFF)
-    refuse_if_huge(_stated(rb'NumberOfPoints="(\d+)', _header(path)))
-    reader: Any = vtkIOXML.vtkXMLPolyDataReader()
-    reader.SetFileName(str(path))
-    for piece in (0, 1):
-        reader.UpdatePiece(piece, 2, 0)
-        field = reader.GetOutput().GetFieldData().GetAbstractArray(name)
-        if field is not None and field.GetNumberOfValues():
-            return str(field.GetValue(0))
-    return None
+    data = _vtk_data(path)
+    field = data.GetFieldData().GetAbstractArray(name)
+    return str(field.GetValue(0)) if field is not None and field.GetNumberOfValues() else None

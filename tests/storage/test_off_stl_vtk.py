@@ -1,0 +1,38 @@
+import pytest
+import samples
+from headform.shape import ScanError
+from headform.storage import read_mesh
+from headform.storage.meshes import read_mesh_with_notes
+from samples import COLORS, VERTICES, assert_is_the_sample, words, written
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("face_colors", [(), (0,), (3, 9, 9, 9)])
+def test_binary_off_is_read_in_either_byte_order(tmp_path, order, face_colors):
+    content = samples.binary_off(order, face_colors)
+    assert_is_the_sample(read_mesh(written(tmp_path / "a.off", content)))
+    with pytest.raises(ScanError, match="truncated"):
+        read_mesh(written(tmp_path / "a.off", content[:-8]))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(("mark", "end"), [(".", "\n"), (",", "\r\n"), (",", "\r")])
+@pytest.mark.parametrize("suffix", ["off", "stl"])
+def test_text_is_read_with_any_decimal_mark_and_line_end(tmp_path, suffix, mark, end, encoding):
+    text, colors = (samples.TEXT_OFF, COLORS) if suffix == "off" else (samples.TEXT_STL, None)
+    path = written(tmp_path / f"a.{suffix}", text.replace(".", mark).replace("\n", end).encode(encoding))
+    assert_is_the_sample(read_mesh(path), colors)
+
+
+def test_binary_stl_may_look_like_text_or_miscount_its_triangles(tmp_path):
+    assert_is_the_sample(read_mesh(written(tmp_path / "a.stl", samples.binary_stl(b"solid facet vertex"))))
+    assert_is_the_sample(read_mesh(written(tmp_path / "a.stl", samples.binary_stl() + b"\r\n")))
+    mesh, notes = read_mesh_with_notes(written(tmp_path / "a.stl", samples.binary_stl(count=0)))
+    assert_is_the_sample(mesh)
+    assert notes == ["its header counts 0 triangles, but it holds 3, and all were read"]
+
+
+def test_vtk_keeps_its_strips_and_colours(tmp_path):
+    text = f"# vtk DataFile Version 3.0\na\nASCII\nDATASET POLYDATA\nPOINTS 5 float\n{words(VERTICES, ' ')}\n"
+    text += f"TRIANGLE_STRIPS 2 9\n3 1 0 4\n4 1 2 0 3\nPOINT_DATA 5\nCOLOR_SCALARS RGB 3\n{words(COLORS, ' ')}\n"
+    assert_is_the_sample(read_mesh(written(tmp_path / "a.vtk", text)), COLORS)
