@@ -19,6 +19,8 @@ from .obj import library_names, parse_obj
 from .off import read_off
 from .ply import implied_images, ply_names, read_ply
 from .polygons import check_indices, truncated
+from .vrml import read_vrml
+from .vrml_syntax import vrml_names
 from .writing import WRITTEN_SUFFIXES, check_mesh_suffix, write_mesh
 
 
@@ -37,8 +39,11 @@ _READERS = {
     ".gltf": read_gltf,
     ".glb": read_gltf,
     ".drc": read_draco,
+    ".wrl": read_vrml,
+    ".vrml": read_vrml,
+    ".wrz": read_vrml,
 }
-_NAMERS = {_read_obj: library_names, read_ply: ply_names, read_gltf: gltf_names}
+_NAMERS = {_read_obj: library_names, read_ply: ply_names, read_gltf: gltf_names, read_vrml: vrml_names}
 MESH_SUFFIXES = tuple(_READERS)
 # What a structure of the wrong kind or length raises on its way through a reader.
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError)
