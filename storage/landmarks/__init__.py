@@ -1,16 +1,19 @@
 """Landmark files."""
 
 import csv
-import json
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
 
 from ...shape.errors import InputError
-from ...shape.landmarks.sets import Landmarks
-from ..text import read_text
-from .delimited import parse_delimited
-from .morphometrics import parse_ljson, parse_nts, parse_picked_points, parse_pts, parse_tps
+from ...shape.landmarks.sets import Landmarks, listed
+from ..documents import load_json
+from ..text import check_rows, read_text, split_rows
+from .clicked import parse_ljson, parse_picked_points, parse_pts, parse_scalismo
+from .delimited import parse_table
+from .identifiers import ScanNames
+from .morphometrics import MORPHOLOGIKA_START, NTS_START, TPS_START, parse_morphologika, parse_nts, parse_tps
 from .slicer import parse_fcsv, parse_markups
+from .specimens import Specimen
 
 # Where a mesh has several landmark files, the first of these wins.
 LANDMARK_SUFFIXES = (
@@ -25,27 +28,78 @@ LANDMARK_SUFFIXES = (
     ".nts",
     ".txt",
     ".json",
+    ".dta",
+    ".dat",
+    ".particles",
 )
-_PARSERS = {".fcsv": parse_fcsv, ".pp": parse_picked_points, ".pts": parse_pts, ".nts": parse_nts}
+
+
+def _parse_json(text: str) -> Specimen:
+    document = load_json(text)
+    if isinstance(document, list):
+        return parse_scalismo(document)
+    return parse_markups(document) if "markups" in document else parse_ljson(document)
+
+
+_OF_ONE_SPECIMEN = {
+    ".json": _parse_json,
+    ".ljson": _parse_json,
+    ".fcsv": parse_fcsv,
+    ".pp": parse_picked_points,
+    ".pts": parse_pts,
+}
+
+
+def _parse(text: str, suffix: str) -> list[Specimen]:
+    check_rows(text)
+    if suffix in _OF_ONE_SPECIMEN:
+        return [_OF_ONE_SPECIMEN[suffix](text)]
+    if MORPHOLOGIKA_START.search(text):
+        return parse_morphologika(text)
+    if suffix == ".tps" or TPS_START.search(text):
+        return parse_tps(text)
+    if suffix in (".nts", ".dta") or NTS_START.search(text):
+        return parse_nts(text)
+    return parse_table(split_rows(text))
+
+
+def read_specimens(path: Path) -> list[Specimen]:
+    """Every specimen in a landmark file. Raises InputError unless at least one can be read."""
+    text, suffix = read_text(path), path.suffix.lower()
+    try:
+        specimens = _parse(text, suffix)
+        if all(specimen.fault for specimen in specimens):
+            raise InputError(specimens[0].fault)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, ParseError) as error:
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:160]
+        raise InputError(f"{path}: this is not a valid {suffix} landmark file ({cause}). Save it again.") from error
+    return specimens
+
+
+def sound(specimen: Specimen, path: Path) -> Specimen:
+    """The same specimen, unless its record in the file at path has a fault."""
+    if specimen.fault:
+        raise InputError(f"{path}, specimen {next(filter(None, specimen.ids), '')[:60]!r}: {specimen.fault}")
+    return specimen
+
+
+def read_specimen(path: Path, name: str | None = None) -> Specimen:
+    """A file's only specimen, or the one whose ID is this name; by default, the file's stem."""
+    specimens, name = read_specimens(path), name or path.stem
+    assigned, strangers = ({name: specimens[0]}, []) if len(specimens) == 1 else ScanNames([name]).assign(specimens)
+    if name not in assigned:
+        raise InputError(
+            f"{path}: it holds {len(specimens)} specimens ({listed(strangers, 3)}), and none has the ID {name!r}. "
+            "Give each the name of its scan."
+        )
+    return sound(assigned[name], path)
 
 
 def read_landmarks(path: str | Path) -> Landmarks:
-    """Read CSV or text, .fcsv, .mrk.json, .pp, .pts, .ljson, .tps or .nts. Unplaced points are NaN."""
-    path = Path(path)
-    text, suffix = read_text(path), path.suffix.lower()
-    try:
-        if suffix in (".json", ".ljson"):
-            document = json.loads(text)
-            return parse_markups(document) if "markups" in document else parse_ljson(document)
-        if suffix == ".tps":
-            return parse_tps(text, path.stem)
-        return _PARSERS.get(suffix, parse_delimited)(text)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    except (ValueError, LookupError, TypeError, AttributeError, StopIteration, ParseError) as error:
-        raise InputError(
-            f"{path}: this is not a valid {suffix} landmark file ({type(error).__name__}: {error}). Save it again."
-        ) from error
+    """Read a landmark file; of several specimens, the one whose ID is the file's stem. Unplaced points are NaN."""
+    return read_specimen(Path(path)).landmarks
 
 
 def write_landmarks(path: Path, landmarks: Landmarks) -> None:

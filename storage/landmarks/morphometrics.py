@@ -1,98 +1,129 @@
-"""The landmark formats of MeshLab, menpo, Landmark Editor, tpsDig and NTSYS."""
+"""The formats of geometric morphometrics, each of which holds any number of specimens: TPS, NTSYS and Morphologika."""
 
 import re
-from typing import Any
-from xml.etree import ElementTree
-
-import numpy as np
 
 from ...shape.errors import InputError
-from ...shape.landmarks.sets import Landmarks
 from ..text import parse_number
-from .delimited import coordinates, named
+from .specimens import Specimen, check_count, coordinates, numbered_lines, record, specimen_of
 
-# menpo's labels for a 68-point face, in the order of the iBUG scheme. Its sides are the viewer's.
-_FACE_GROUPS = ("chin", "leyebrow", "reyebrow", "nose", "leye", "reye", "mouth")
+Lines = list[tuple[int, str]]
 
-
-def _lines(text: str) -> list[tuple[int, str]]:
-    return [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-
-
-def _counted(points: list[list[float]], stated: int, missing: float | None = None) -> Landmarks:
-    if len(points) != stated:
-        raise InputError(f"it promises {stated} points and holds {len(points)}. The file may be truncated.")
-    table = named(points, []).points
-    return Landmarks(np.where((table == missing).all(1, keepdims=True), np.nan, table))
+TPS_START = re.compile(r"(?im)^[ \t]*LM3?[ \t]*=")
+MORPHOLOGIKA_START = re.compile(r"(?im)^[ \t]*\[(individuals|rawpoints)\]")
+_NTS_HEADER = r"(?i)1\s+(\d{1,9}) ?([lbe]?)\s+(\d{1,9}) ?([lbe]?)\s+(?:0|1\s+(\S+))(?:\s+dim\s*=\s*(\d))?"
+NTS_START = re.compile(r"(?im)^[ \t]*1[ \t]+\d+ ?(?:[lbe][ \t]+\d|[ \t]\d[^\n]{,40}dim[ \t]*=)")
+_TPS_OUTLINES = {"CURVES", "POINTS", "OUTLINES", "RADII", "RADIIXY", "CHAIN"}
+_TWO_DIMENSIONAL = "its points are not three-dimensional. Use landmarks placed on the mesh."
 
 
-def parse_picked_points(text: str) -> Landmarks:
-    """MeshLab's .pp."""
-    found = [point.attrib for point in ElementTree.fromstring(text.strip()).iter("point")]
-    points = [
-        [np.nan] * 3 if point.get("active") == "0" else coordinates([point[axis].strip() for axis in "xyz"], number)
-        for number, point in enumerate(found, 1)
-    ]
-    names = [point.get("name", "").strip() for point in found]
-    return named(points, [] if names == [str(number) for number in range(len(names))] else names)
+def _words(line: str) -> list[str]:
+    """Numbers that are parted by spaces, or else by semicolons or commas."""
+    words = [word.rstrip(",") for word in line.replace(";", " ").split()]
+    return words[0].split(",") if len(words) == 1 and words[0].count(",") > 1 else words
 
 
-def parse_ljson(document: dict[str, Any]) -> Landmarks:
-    """menpo's .ljson, version 2 or 3. A label that covers one point names it."""
-    group = next(iter(document["groups"].values())) if "groups" in document else document
-    points = np.array(group["landmarks"]["points"], float)
-    if points.shape[1:] != (3,):
-        raise InputError("its points are not three-dimensional. Use landmarks placed on the mesh.")
-    masks = {label["label"]: label["mask"] for label in group.get("labels", [])}
-    if len(points) == 68 and set(masks) == set(_FACE_GROUPS):
-        return Landmarks(points[np.concatenate([masks[name] for name in _FACE_GROUPS])])
-    names = {mask[0]: name for name, mask in masks.items() if len(mask) == 1}
-    return named(points.tolist(), [names[n] for n in range(len(points))] if len(names) == len(points) else [])
+def _tps_specimen(fields: dict[str, str], lines: Lines) -> Specimen:
+    count, scale = fields.get("LM3", fields.get("LM", "")), parse_number(fields.get("SCALE") or "1")
+    if "LM" in fields and lines and len(_words(lines[0][1])) == 2:
+        raise InputError("its points are two-dimensional (LM=). Use a file with LM3= records.")
+    if not re.fullmatch(r"\d{1,9}", count):
+        raise InputError(f"{count[:20]!r} follows LM3=. Write the number of points there.")
+    if scale is None or not 1e-30 < scale < 1e30:
+        raise InputError(f"its SCALE is {fields['SCALE'][:20]!r}. Write a positive number, or remove the line.")
+    check_count(len(lines), int(count))
+    specimen = specimen_of([coordinates(_words(line), number) for number, line in lines], missing=-1)
+    notes = [f"its landmarks were multiplied by their SCALE of {scale:g}"] * (scale != 1)
+    notes += ["the curves and outlines in its TPS record were not used"] * bool(_TPS_OUTLINES & set(fields))
+    return specimen.times(scale).noting(*notes)
 
 
-def parse_pts(text: str) -> Landmarks:
-    """Landmark Editor's .pts, or iBUG's with braces. Labels such as S007 only count the points."""
-    stated, points, names = None, [], []
-    for number, line in _lines(text):
-        if count := re.fullmatch(r"(?i)(?:n_points\s*:\s*)?(\d+)", line):
-            stated = int(count[1])
-        elif not re.match(r"(?i)version|[{}#]", line):
-            words = line.split()
-            points.append(coordinates(words[-3:], number))
-            names.append(" ".join(words[:-3]))
-    landmarks = _counted(points, len(points) if stated is None else stated, missing=9999)
-    automatic = all(re.fullmatch(r"([SCP]\d[-\d]*)?", name, re.IGNORECASE) for name in names)
-    return landmarks if automatic else named(landmarks.points.tolist(), names)
-
-
-def parse_tps(text: str, stem: str) -> Landmarks:
-    """A .tps file of one specimen, or the specimen whose ID is the file's stem."""
-    specimens: list[dict[str, Any]] = []
-    for number, line in _lines(text):
+def parse_tps(text: str) -> list[Specimen]:
+    """tpsDig's records, which ID= or IMAGE= names. A point at -1 -1 -1 is unplaced."""
+    records: list[tuple[dict[str, str], Lines]] = []
+    for number, line in numbered_lines(text):
         key, is_field, value = (part.strip() for part in line.partition("="))
-        if key.upper() == "LM":
-            raise InputError("its points are two-dimensional (LM=). Use a file with LM3= records.")
-        if key.upper() == "LM3":
-            specimens.append({"count": int(value), "points": []})
-        elif specimens and is_field:
-            specimens[-1][key.upper()] = value
-        elif specimens and "CURVES" not in specimens[-1]:
-            specimens[-1]["points"].append(coordinates(line.split(), number))
-    chosen = specimens if len(specimens) == 1 else [one for one in specimens if one.get("ID") == stem]
-    if len(chosen) != 1:
-        raise InputError(f"it holds {len(specimens)} specimens, and not one with ID={stem}. Keep this scan's alone.")
-    landmarks = _counted(chosen[0]["points"], chosen[0]["count"], missing=-1)
-    return Landmarks(landmarks.points * (parse_number(chosen[0].get("SCALE", "1")) or 1.0))
+        if is_field and key.upper() in ("LM", "LM3"):
+            records.append(({}, []))
+        if records and is_field:
+            records[-1][0][key.upper()] = value
+        elif records and not _TPS_OUTLINES & set(records[-1][0]):
+            records[-1][1].append((number, line))
+    if not records:
+        raise InputError("it has no LM3= line, so it is no TPS file. Check its suffix, or save it again.")
+    return [
+        record([fields.get("ID", ""), fields.get("IMAGE", "")], _tps_specimen, fields, lines)
+        for fields, lines in records
+    ]
 
 
-def parse_nts(text: str) -> Landmarks:
-    """An NTSYS matrix of one specimen: a row for each point, or all of them in one row."""
-    words = " ".join(line for _, line in _lines(text) if line[0] not in "\"'")
-    header = re.match(r"(?i)1\s+(\d+)([lbe]?)\s+(\d+)([lbe]?)\s+(?:0|1\s+(\S+))(?:\s+dim\s*=\s*(\d))?", words)
-    if not header or header[6] not in (None, "3") or not (header[3] == "3" or header[1] == "1"):
-        raise InputError("it is not an NTSYS matrix of one three-dimensional specimen. Export this scan's alone.")
-    rows, columns = int(header[1]), int(header[3])
-    labels = rows * bool(header[2]) + columns * bool(header[4])
-    values = words[header.end() :].split()[labels:]
-    points = [coordinates(values[start : start + 3], start // 3 + 1) for start in range(0, len(values), 3)]
-    return _counted(points, rows * columns // 3, missing=parse_number(header[5] or ""))
+def _from_values(values: Lines, missing: float | None = None, names: list[str] | None = None) -> Specimen:
+    """A specimen of x, y and z in turn, each with its line."""
+    triples = (values[start : start + 3] for start in range(0, len(values), 3))
+    points = [coordinates([word for _, word in triple], triple[0][0]) for triple in triples]
+    return specimen_of(points, names or (), missing)
+
+
+def _values(lines: Lines) -> Lines:
+    return [(number, word) for number, line in lines for word in _words(line)]
+
+
+def parse_nts(text: str) -> list[Specimen]:
+    """An NTSYS matrix, or Landmark Editor's .dta: a row for each specimen, or one specimen with a row a point."""
+    lines = [(number, line) for number, line in numbered_lines(text) if line[0] not in "\"'"]
+    if not lines or not (header := re.match(_NTS_HEADER, lines[0][1])):
+        raise InputError("it has no NTSYS header, such as 1 20L 30 1 9999 Dim=3. Check its suffix, or save it again.")
+    rows, labelling, columns, missing = int(header[1]), header[2].upper(), int(header[3]), parse_number(header[5] or "")
+    if header[6] not in (None, "3") or columns % 3:
+        raise InputError(_TWO_DIMENSIONAL)
+    if not rows * columns:
+        raise InputError("its header promises no points. Save it again.")
+    lines, width = lines[1:], columns + (labelling in ("B", "E"))
+    values, titles, labels = _values(lines), columns * bool(header[4]), []
+    if labelling == "L":
+        on_own_lines = len(values) - len(_values(lines[:rows])) == titles + rows * width  # then they may hold spaces
+        if on_own_lines and len(values) > rows + titles + rows * width and not _ends_in_numbers(lines[:rows]):
+            labels, values = [line for _, line in lines[:rows]], _values(lines[rows:])
+        else:
+            labels, values = [word for _, word in values[:rows]], values[rows:]
+    check_count(len(values[titles:]), rows * width, "values")
+    table = [values[start : start + width] for start in range(titles, len(values), width)]
+    if width > columns:
+        labels = [row.pop(0 if labelling == "B" else -1)[1] for row in table]
+    if columns == 3:
+        return [_from_values([value for row in table for value in row], missing, labels)]
+    return [record(labels[number : number + 1], _from_values, row, missing) for number, row in enumerate(table)]
+
+
+def _ends_in_numbers(lines: Lines) -> bool:
+    return all(parse_number(word) is not None for word in _words(lines[-1][1]))
+
+
+def parse_morphologika(text: str) -> list[Specimen]:
+    """The [rawpoints] of a Morphologika file, named by [names] or by the remark above each."""
+    sections: dict[str, Lines] = {}
+    current: Lines = []
+    for number, line in numbered_lines(text):
+        if title := re.match(r"\[([\w ]+)\]", line):
+            current = sections.setdefault(title[1].lower(), [])
+            line = line[title.end() :].strip()
+        current += [(number, line)] if line else []
+
+    def content(name: str) -> Lines:
+        return [(number, line) for number, line in sections.get(name, []) if not line.startswith("'")]
+
+    def stated(name: str) -> int:
+        if not (lines := content(name)) or not (count := re.match(r"[1-9]\d{,8}\b", lines[0][1])):
+            raise InputError(f"it has no number under [{name}], as a Morphologika file must. Add it.")
+        return int(count[0])
+
+    count, width = stated("individuals"), 3 * stated("landmarks")
+    if stated("dimensions") != 3:
+        raise InputError(_TWO_DIMENSIONAL)
+    values = _values([(number, line.partition("'")[0]) for number, line in content("rawpoints")])
+    check_count(len(values), count * width, "coordinates")
+    names = [line for _, line in content("names")]
+    if names:
+        check_count(len(names), count, "names")
+    elif len(remarks := [line for _, line in sections["rawpoints"] if line.startswith("'")]) == count:
+        names = [re.sub(r"^'\s*(#\s*\d+)?\s*", "", remark) for remark in remarks]
+    return [record(names[row : row + 1], _from_values, values[row * width : (row + 1) * width]) for row in range(count)]

@@ -6,51 +6,83 @@ from typing import Any
 import numpy as np
 
 from ...shape.errors import InputError
-from ...shape.landmarks.sets import Landmarks
 from ..text import split_rows, trim
-from .delimited import RAS_TO_LPS, coordinates, named
+from .specimens import RAS_TO_LPS, UNPLACED, Specimen, coordinates, specimen_of
 
-_MILLIMETRES = {"mm": 1.0, "um": 1e-3, "cm": 10.0, "m": 1e3}
-_LABEL, _STATUS, _DEFINED = 11, 14, "2"
+_MILLIMETRES = {"mm": 1.0, "um": 1e-3, "µm": 1e-3, "μm": 1e-3, "cm": 10.0, "m": 1e3, "[in_i]": 25.4, "in": 25.4}
+_FRAMES = {"0": "RAS", "RAS": "RAS", "1": "LPS", "LPS": "LPS"}
+_LABEL, _STATUS, _DEFINED, _FIELDS = 11, 14, "2", 16
+_CURVES = ("Curve", "ClosedCurve")
+
+
+def _frame(name: str) -> str:
+    if name.upper() not in _FRAMES:
+        raise InputError(f"its coordinate system is {name[:20]!r}. Save it as LPS or RAS.")
+    return _FRAMES[name.upper()]
 
 
 def _to_lps(frame: str) -> np.ndarray:
-    if frame.upper() not in ("0", "RAS", "1", "LPS"):
-        raise InputError(f"its coordinate system is {frame!r}. Save it as LPS or RAS.")
-    return RAS_TO_LPS if frame.upper() in ("0", "RAS") else np.ones(3)
+    return RAS_TO_LPS if frame == "RAS" else np.ones(3)
 
 
-def parse_fcsv(text: str) -> Landmarks:
+def _rejoined(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """Slicer leaves a carriage return in a text field unquoted, which cuts its row in two."""
+    whole: list[tuple[int, list[str]]] = []
+    for line, cells in rows:
+        above = whole[-1][1] if whole else []
+        if _LABEL < len(above) <= _FIELDS + 1 - len(cells) and not re.match(r"vtk|\d", cells[0]):
+            above[-1:] = [f"{above[-1]} {cells[0]}".strip(), *cells[1:]]
+        else:
+            whole.append((line, cells))
+    return whole
+
+
+def parse_fcsv(text: str) -> Specimen:
     """Fiducials as CSV. Slicer reads the fields by position, and so do we."""
     versioned = re.search(r"(?i)#\s*markups fiducial file version", text)
-    frame = re.search(r"(?i)#\s*coordinatesystem\s*=\s*(\w+)", text)
-    points, names = [], []
-    for line, cells in split_rows(re.sub(r'(?m)^[ \t]*"?#.*', "", text)):
+    stated = re.search(r"(?i)#\s*coordinatesystem\s*=\s*(\w+)", text)
+    points, names, frame = [], [], _frame(stated[1] if stated else "RAS")
+    for line, cells in _rejoined(split_rows(re.sub(r'(?m)^[ \t]*"?#.*', "", text))):
         if len(cells) < (_LABEL + 1 if versioned else 4):
             raise InputError(f"line {line} has only {len(cells)} fields. Save the file again from Slicer.")
         defined = len(cells) <= _STATUS or cells[_STATUS] in (_DEFINED, "")
-        points.append(coordinates(cells[1:4], line) if defined else [np.nan] * 3)
+        points.append(coordinates(cells[1:4], line) if defined else UNPLACED)
         names.append(cells[_LABEL if len(cells) > _LABEL else 0])
-    landmarks = named(points, names)
-    return Landmarks(landmarks.points * _to_lps(frame[1] if frame else "RAS"), landmarks.names)
+    return specimen_of(points, names).times(_to_lps(frame), frame=frame)
 
 
-def parse_markups(document: dict[str, Any]) -> Landmarks:
-    """The point lists of a .mrk.json document."""
-    points, names = [], []
-    for markup in document["markups"]:
-        if markup.get("type", "Fiducial") != "Fiducial":
-            continue
-        units = markup.get("coordinateUnits", "mm")
-        units = units if isinstance(units, str) else units[0]
-        if units not in _MILLIMETRES:
-            raise InputError(f"its unit is {units!r}. Save it in millimetres.")
-        factor = _MILLIMETRES[units] * _to_lps(markup.get("coordinateSystem", "LPS"))
-        for point in markup.get("controlPoints", []):
-            status = str(point.get("positionStatus", "defined")).strip().lower()
-            if status not in ("defined", "undefined", "preview", "missing"):
-                raise InputError(f"a point has the unknown status {status!r}. Save the file again from Slicer.")
-            defined = status == "defined" and point.get("position")
-            points.append(list(np.array(point["position"] if defined else [np.nan] * 3, float).reshape(3) * factor))
-            names.append(trim(str(point.get("label") or "")))
-    return named(points, names)
+def _unit(markup: dict[str, Any]) -> float:
+    """coordinateUnits is a symbol, or a UCUM code that starts with one."""
+    units = markup.get("coordinateUnits") or "mm"
+    symbol = str(units if isinstance(units, str) else units[0]).strip()
+    if symbol not in _MILLIMETRES:
+        raise InputError(f"its unit is {symbol[:20]!r}. Save it in millimetres.")
+    return _MILLIMETRES[symbol]
+
+
+def _status(point: dict[str, Any]) -> str:
+    status = str(point.get("positionStatus", "defined")).strip().lower()
+    if status not in ("defined", "undefined", "preview", "missing"):
+        raise InputError(f"a point has the unknown status {status[:20]!r}. Save the file again from Slicer.")
+    return status
+
+
+def parse_markups(document: dict[str, Any]) -> Specimen:
+    """The point lists of a .mrk.json document, and then the control points of its curves."""
+    markups = [(str(markup.get("type", "Fiducial")), markup) for markup in document["markups"]]
+    lists, curves = ([markup for kind, markup in markups if kind in kinds] for kinds in (["Fiducial"], _CURVES))
+    others = ", ".join(sorted({repr(kind[:20]) for kind, _ in markups if kind not in ("Fiducial", *_CURVES)}))
+    if others and not lists + curves:
+        raise InputError(f"it holds only markups of the type {others}. Save a point list or a curve.")
+    owned = [(markup, point) for markup in lists + curves for point in markup.get("controlPoints", [])]
+    specimen = specimen_of(
+        [(_status(point) == "defined" and point.get("position")) or UNPLACED for _, point in owned],
+        [trim(str(point.get("label") or "")) for _, point in owned],
+    )
+    frames = [_frame(str(markup.get("coordinateSystem", "LPS"))) for markup, _ in owned]
+    factors = [_unit(markup) * _to_lps(frame) for (markup, _), frame in zip(owned, frames, strict=True)]
+    notes = [f"its file's markups of the type {others} are no landmarks, and were not used"] * bool(others)
+    if any(_status(point) == "preview" for _, point in owned):
+        notes.append("Slicer saved some as 'preview', which means that they were never confirmed by a click")
+    on_curves = sum(len(curve.get("controlPoints", [])) for curve in curves) if lists else 0
+    return specimen.times(factors, frame=frames[0], unit=_unit(owned[0][0]), on_curves=on_curves).noting(*notes)

@@ -1,0 +1,94 @@
+"""What every landmark reader returns: a specimen's points, its IDs, and what was made of them."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...shape.errors import InputError
+from ...shape.landmarks.sets import Landmarks, listed
+from ..text import is_missing, parse_number
+
+UNPLACED = [np.nan] * 3
+RAS_TO_LPS = np.array([-1, -1, 1])
+_NINES = re.compile(r"-?999+(\.9+)?")
+_HUGE = 1e30  # some programs write their largest number for a missing one
+
+
+@dataclass(frozen=True, eq=False)
+class Specimen:
+    """One specimen's landmarks. ids are the values that may name it, the likeliest first.
+
+    Where the file states a frame or a unit (in millimetres), the points have been taken from those to LPS and
+    millimetres. The last on_curves points are those of curves. A record that could not be read has a fault.
+    """
+
+    landmarks: Landmarks
+    ids: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    frame: str | None = None
+    unit: float = 1.0
+    on_curves: int = 0
+    fault: str | None = None
+
+    def noting(self, *notes: str) -> "Specimen":
+        """The same with more notes."""
+        return replace(self, notes=self.notes + notes)
+
+    def times(self, factor: Any, **changes: Any) -> "Specimen":
+        """The same with its points multiplied by a number, or by one for each axis."""
+        return replace(self, landmarks=Landmarks(self.landmarks.points * factor, self.landmarks.names), **changes)
+
+
+def numbered_lines(text: str) -> list[tuple[int, str]]:
+    """The number and trimmed text of each line that is not blank."""
+    return [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+
+
+def not_a_point(cells: Sequence[str], line: int) -> InputError:
+    """The error for cells that should have been coordinates."""
+    shown = " | ".join(cells)[:80]
+    return InputError(f"line {line} has {shown!r} where x, y and z belong. Write three plain numbers.")
+
+
+def coordinates(cells: Sequence[str], line: int) -> list[float]:
+    """Three numbers; NaN for a point that was not placed."""
+    numbers = [np.nan if is_missing(cell) else parse_number(cell) for cell in cells]
+    if len(cells) != 3 or None in numbers:
+        raise not_a_point(cells, line)
+    return [number for number in numbers if number is not None]
+
+
+def specimen_of(points: Any, names: Sequence[str] = (), missing: float | None = None) -> Specimen:
+    """A specimen of points (n, 3). Those that are 9999 or its kin, or missing, in all of x, y and z are unplaced."""
+    if not len(points):
+        raise InputError("it holds no points. Write one row for each landmark: name, x, y, z.")
+    table = np.array(points, float)
+    if table.shape[1:] != (3,):
+        raise InputError("its points are not three-dimensional. Use landmarks placed on the mesh.")
+    given = tuple(name or f"unnamed {number + 1}" for number, name in enumerate(names)) if any(names) else None
+    labels, sizes = Landmarks(table, given).labels, np.abs(table)
+    causes = {int(row): "" for row in np.flatnonzero(~(sizes < _HUGE).all(1))}
+    for row in np.flatnonzero((sizes[:, :1] == sizes).all(1)):
+        if (table[row] == missing).all() or _NINES.fullmatch(f"{table[row, 0]:.12g}"):
+            causes[int(row)] = f" ({table[row, 0]:.12g})"
+    table[list(causes)] = np.nan
+    unplaced = [labels[row] + causes[row] for row in sorted(causes)]
+    note = f"{len(unplaced)} of the {len(table)} landmarks in its file are unplaced: {listed(unplaced)}"
+    return Specimen(Landmarks(table, given), notes=(note,) if unplaced else ())
+
+
+def check_count(held: int, stated: int, what: str = "points") -> None:
+    """Raise unless a file holds as many as its header says."""
+    if held != stated:
+        raise InputError(f"it promises {stated} {what} and holds {held}. It may be truncated; save it again.")
+
+
+def record(ids: Sequence[str], read: Callable[..., Specimen], *arguments: Any) -> Specimen:
+    """One of a file's specimens. A fault in it is kept, so that it costs none of the others."""
+    try:
+        return replace(read(*arguments), ids=tuple(ids))
+    except InputError as error:
+        return Specimen(Landmarks(np.zeros((0, 3))), tuple(ids), fault=str(error))
