@@ -7,10 +7,10 @@ from ..geometry.mesh import finite_rows, lengths
 from ..geometry.proximity import Surface
 from ..geometry.similarity import fit_similarity, fit_similarity_robustly
 from ..types import Points
-from .sets import Landmarks, other_sides
+from .sets import Landmarks, listed, other_sides
 
 # As shares of the mesh's size.
-_ON_SURFACE, _OFF_SURFACE = 0.012, 0.06
+_AT_ORIGIN, _ON_SURFACE, _OFF_SURFACE = 0.002, 0.012, 0.06
 _NEGATE_XY = np.array([-1, -1, 1])
 
 
@@ -20,6 +20,16 @@ def fixes_pose(points: Points) -> bool:
         return False
     spreads = np.linalg.svd(points - points.mean(0), compute_uv=False)
     return bool(spreads[1] > 0.05 * spreads[0])
+
+
+def without_origin(landmarks: Landmarks, surface: Surface, size: float) -> tuple[Landmarks, list[str]]:
+    """Programs leave a point that was never placed at 0,0,0. A lone one is real if the mesh passes through there."""
+    zero = (landmarks.points == 0).all(1)
+    if not zero.any() or (zero.sum() == 1 and surface.closest(np.zeros((1, 3))).distances[0] <= _AT_ORIGIN * size):
+        return landmarks, []
+    names = listed([landmarks.labels[row] for row in np.flatnonzero(zero)])
+    note = f"{zero.sum()} of the {len(zero)} landmarks in its file are at 0,0,0, and count as unplaced: {names}"
+    return Landmarks(np.where(zero[:, None], np.nan, landmarks.points), landmarks.names), [note]
 
 
 def put_on_surface(points: Points, surface: Surface, size: float, frame: str | None) -> tuple[Points, list[str]]:
