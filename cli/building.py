@@ -38,7 +38,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--out", metavar="STUDY", help="the study: a folder or an fsspec URL")
     parser.add_argument("--template", metavar="MESH", help="the mesh to register (default: the bundled head)")
     parser.add_argument(
-        "--landmarks", metavar="DIR", help="a folder of landmark files, if they are not beside the scans"
+        "--landmarks", metavar="PATH", help="a folder of landmark files, or one file with every specimen"
     )
     parser.add_argument("--metadata", metavar="TABLE", help="CSV, TSV or xlsx with a 'scan' column")
     parser.add_argument("--recipe", metavar="TOML", help="a file of settings, which flags override")

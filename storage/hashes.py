@@ -34,7 +34,11 @@ def hash_inputs(scan: ScanFile, with_landmarks: bool, known: Known) -> tuple[dic
         content = scan.path.read_bytes()
         mesh, names = hashlib.sha256(content).hexdigest(), companion_names(scan.path, content)
     hashes = {"mesh": mesh}
-    if scan.landmarks and with_landmarks:
+    if (record := scan.record) and with_landmarks:  # its own part, so that an edit to another's costs it nothing
+        hashes["landmarks"] = digest(
+            record.landmarks.points, record.landmarks.names, record.frame, record.unit, record.notes, record.fault
+        )
+    elif scan.landmarks and with_landmarks:
         hashes["landmarks"] = file_hash(scan.landmarks)
     if companions := companion_files(scan.path, names, scan.root):
         hashes["companions"] = digest([file_hash(path) for path in companions])

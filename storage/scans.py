@@ -1,22 +1,25 @@
-"""Find the scans in a folder, and the landmark file of each."""
+"""Find the scans in a folder, and the landmarks of each."""
 
-import os
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..shape.errors import InputError
-from .landmarks import LANDMARK_SUFFIXES
+from ..shape.landmarks.sets import Landmarks
+from .folders import Listing, as_text, list_folder
+from .landmarks import read_specimen, sound
+from .landmarks.pairing import LandmarkFiles, Pairing
+from .landmarks.specimens import Specimen
 from .meshes import MESH_SUFFIXES
-from .volumes import VOLUME_SUFFIXES, is_dicom
 
 
 @dataclass(frozen=True)
 class ScanFile:
     """A scan's name, its mesh, its landmark file if it has one, and the folder that it was found under.
 
-    For a CT volume, path is its file or its folder of DICOM files.
+    For a CT volume, path is its file or its folder of DICOM files. record is its part of a landmark file that has
+    been read already, such as one of many specimens.
     """
 
     name: str
@@ -24,88 +27,63 @@ class ScanFile:
     landmarks: Path | None
     root: Path
     is_volume: bool = False
+    record: Specimen | None = field(default=None, compare=False, repr=False)
 
-
-def _fold(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
-
-
-class LandmarkIndex:
-    """Finds landmark files by stem, whatever their letter case, listing each folder once."""
-
-    def __init__(self) -> None:
-        self._listings: dict[Path, dict[str, str]] = {}
-
-    def find(self, stem: str, *folders: Path) -> Path | None:
-        """The first landmark file with this stem in any of folders."""
-        for folder in folders:
-            if folder not in self._listings:
-                self._listings[folder] = {_fold(name): name for name in os.listdir(folder)} if folder.is_dir() else {}
-            for suffix in LANDMARK_SUFFIXES:
-                if name := self._listings[folder].get(_fold(stem) + suffix):
-                    path = folder / f"{stem}{suffix}" if (folder / f"{stem}{suffix}").exists() else folder / name
-                    if suffix != ".json" or b'"markups"' in path.read_bytes().replace(b"\0", b""):
-                        return path
-        return None
-
-
-def _mesh_paths(root: Path, skip: set[Path]) -> list[Path]:
-    def refuse(error: OSError) -> None:
-        raise InputError(f"{error.filename}: the folder cannot be listed ({error.strerror}). Check its permissions.")
-
-    paths, visited = [], set(skip)
-    for folder, subfolders, names in os.walk(root, onerror=refuse, followlinks=True):
-        real = Path(folder).resolve()
-        fresh = real not in visited
-        subfolders[:] = sorted(name for name in subfolders if not name.startswith((".", "__MACOSX")))
-        visited.add(real)
-        if not fresh:
-            subfolders.clear()
-            continue
-        names = [name for name in names if not name.startswith(".") and real / name not in skip]
-        found = [Path(folder, name) for name in names if name.lower().endswith(MESH_SUFFIXES + VOLUME_SUFFIXES)]
-        if not found and Path(folder) != root and any(is_dicom(Path(folder, name)) for name in sorted(names)[:5]):
-            found = [Path(folder)]
-            subfolders.clear()
-        paths += found
-    return paths
+    def specimen(self) -> Specimen:
+        """What its landmark file holds for it. It must have one."""
+        assert self.landmarks is not None
+        return sound(self.record, self.landmarks) if self.record else read_specimen(self.landmarks, self.name)
 
 
 def _without_suffix(path: Path) -> Path:
-    return (
-        path
-        if path.is_dir()
-        else path.with_name(path.name[:-7])
-        if path.name.lower().endswith(".nii.gz")
-        else path.with_suffix("")
-    )
+    if path.is_dir():
+        return path
+    return path.with_name(path.name[:-7]) if path.name.lower().endswith(".nii.gz") else path.with_suffix("")
 
 
-def find_scans(root: Path, landmark_folder: Path | None = None, skip: tuple[Path, ...] = ()) -> list[ScanFile]:
-    """Every mesh and CT volume under root, by name, except the files and folders in skip.
+class ScanFolder:
+    """A folder of scans, and any folder or file of their landmarks. The files and folders in skip are left alone."""
 
-    A name is the path under root without the suffix, or with it where two meshes would otherwise share one.
-    """
-    for folder in filter(None, (root, landmark_folder)):
-        if not folder.is_dir():
-            raise InputError(f"{folder}: there is no such folder. Check the path.")
-    paths = _mesh_paths(root, {path.resolve() for path in skip})
-    if not paths:
-        raise InputError(f"{root}: the folder holds no scans. Put meshes there: {', '.join(MESH_SUFFIXES)}.")
-    stems = Counter(map(_without_suffix, paths))
-    index, scans = LandmarkIndex(), []
-    for path in paths:
-        relative = path.relative_to(root)
-        name = (relative if stems[_without_suffix(path)] > 1 else _without_suffix(path).relative_to(root)).as_posix()
-        name = unicodedata.normalize("NFC", os.fsencode(name).decode(errors="backslashreplace"))
-        folders = [landmark_folder / relative.parent] if landmark_folder else []
-        scans.append(
-            ScanFile(
-                name,
-                path,
-                index.find(_without_suffix(path).name, *folders, path.parent),
-                root,
-                path.is_dir() or not path.name.lower().endswith(MESH_SUFFIXES),
-            )
-        )
-    return sorted(scans, key=lambda scan: scan.name)
+    def __init__(self, root: Path, landmarks: Path | None = None, skip: tuple[Path, ...] = ()) -> None:
+        self.listing = list_folder(root, skip)
+        if not self.listing.scans:
+            raise InputError(f"{root}: the folder holds no scans. Put meshes there: {', '.join(MESH_SUFFIXES)}.")
+        self.listings = [*([list_landmarks(landmarks, skip)] if landmarks else []), self.listing]
+        self.landmark_files = LandmarkFiles(self.listings, landmarks)
+
+    def pair(self, wanted: Landmarks | None = None) -> tuple[list[ScanFile], Pairing]:
+        """The scans by name, each with its landmarks; and what became of the landmark files.
+
+        A name is the path under root without the suffix, or with it where two meshes would otherwise share one.
+        wanted are the template's landmarks. Without them, no file is paired on a guess.
+        """
+        root, stems = self.listing.root, {path: _without_suffix(path) for path in self.listing.scans}
+        times, scans, places = Counter(stems.values()), [], {}
+        for path, stem in stems.items():
+            relative = (path if times[stem] > 1 else stem).relative_to(root)
+            name = unicodedata.normalize("NFC", as_text(relative.as_posix()))
+            is_volume = path == stem or not path.name.lower().endswith(MESH_SUFFIXES)
+            scans.append(ScanFile(name, path, None, root, is_volume))
+            places[name] = relative.with_name(stem.name)
+        pairing = self.landmark_files.pair(places, wanted)
+        scans = [
+            replace(scan, landmarks=source.path, record=source.record)
+            if (source := pairing.sources.get(scan.name))
+            else scan
+            for scan in scans
+        ]
+        return sorted(scans, key=lambda scan: scan.name), pairing
+
+
+def list_landmarks(location: Path, skip: tuple[Path, ...]) -> Listing:
+    """A folder of landmark files, or one file as if it were alone in its folder."""
+    if location.is_file():
+        return Listing(location.parent, others=[location])
+    if not location.is_dir():
+        raise InputError(f"{location}: there is no such folder or file of landmarks. Check the path.")
+    return list_folder(location, skip)
+
+
+def find_scans(root: Path, landmarks: Path | None = None, skip: tuple[Path, ...] = ()) -> list[ScanFile]:
+    """Every mesh and CT volume under root, by name, except the files and folders in skip."""
+    return ScanFolder(root, landmarks, skip).pair()[0]

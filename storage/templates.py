@@ -10,15 +10,15 @@ import numpy as np
 from ..shape.errors import ClusterError, InputError
 from ..shape.geometry.mesh import centre_and_size, face_areas, finite_rows
 from ..shape.geometry.proximity import Surface
-from ..shape.landmarks.checks import put_on_surface
+from ..shape.landmarks.checks import put_on_surface, without_origin
 from ..shape.landmarks.sets import Landmarks
 from ..shape.registration.template import Template
 from .arrays import open_group, reading, write_group
-from .landmarks import read_landmarks
+from .landmarks import read_specimen, sound
+from .landmarks.pairing import Source, file_beside
 from .meshes import read_mesh_with_notes
 from .meshes.obj import parse_obj
 from .results import digest
-from .scans import LandmarkIndex
 from .text import parse_number, read_text, split_rows
 
 
@@ -53,13 +53,14 @@ def default_template() -> Template:
 
 def read_template(path: str | Path | None = None) -> Template:
     """A mesh with the landmark file of its stem and its STEM.regions.csv, if any; by default the bundled head."""
-    return find_template(path, None)
+    beside = None if path is None else file_beside(Path(path))
+    return find_template(path, beside and Source(beside))[0]
 
 
-def find_template(path: str | Path | None, landmark_folder: Path | None) -> Template:
-    """As read_template, but the landmark file may also be in another folder."""
+def find_template(path: str | Path | None, source: Source | None) -> tuple[Template, list[str]]:
+    """As read_template, with the landmarks from any source; and notes on them."""
     if path is None:
-        return default_template()
+        return default_template(), []
     path = Path(path)
     if not path.is_file():
         raise InputError(f"{path}: there is no such template. Check the path, or leave it out for the bundled head.")
@@ -71,16 +72,10 @@ def find_template(path: str | Path | None, landmark_folder: Path | None) -> Temp
     if not face_areas(vertices, faces).any():
         raise InputError(f"{path}: a template needs triangles, and this has none. Use a surface mesh.")
 
-    landmarks = template_landmarks(
-        LandmarkIndex().find(path.stem, *filter(None, [path.parent, landmark_folder])), vertices, faces
-    )
-    return Template(
-        vertices,
-        faces,
-        landmarks,
-        _read_regions(path.with_suffix(".regions.csv"), len(vertices)),
-        _template_uv(path, kept),
-    )
+    landmarks, notes = _landmarks_on(source, vertices, faces)
+    regions = _read_regions(path.with_suffix(".regions.csv"), len(vertices))
+    template = Template(vertices, faces, landmarks, regions, _template_uv(path, kept))
+    return template, [f"the template: {note}" for note in notes]
 
 
 def _template_uv(path: Path, kept: np.ndarray) -> np.ndarray | None:
@@ -94,17 +89,23 @@ def _template_uv(path: Path, kept: np.ndarray) -> np.ndarray | None:
 
 def template_landmarks(path: Path | None, vertices: np.ndarray, faces: np.ndarray) -> Landmarks:
     """The placed points of a template's landmark file, in the mesh's frame."""
-    if path is None:
-        return Landmarks(np.zeros((0, 3)))
-    given = read_landmarks(path)
+    return _landmarks_on(path and Source(path), vertices, faces)[0]
+
+
+def _landmarks_on(source: Source | None, vertices: np.ndarray, faces: np.ndarray) -> tuple[Landmarks, list[str]]:
+    if source is None:
+        return Landmarks(np.zeros((0, 3))), []
+    path, surface, size = source.path, Surface(vertices, faces), centre_and_size(vertices, faces)[1]
+    specimen = sound(source.record, path) if source.record else read_specimen(path)
+    given, notes = without_origin(specimen.times(1 / specimen.unit).landmarks, surface, size)
     try:
-        points = put_on_surface(given.points, Surface(vertices, faces), centre_and_size(vertices, faces)[1], None)[0]
+        points, more = put_on_surface(given.points, surface, size, None)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     landmarks = Landmarks(points[given.placed], tuple(given.labels[index] for index in given.placed))
     if len(set(landmarks.labels)) < len(landmarks.labels):
         raise InputError(f"{path}: two landmarks have the same name. Give each its own.")
-    return landmarks
+    return landmarks, [*specimen.notes, *notes, *more]
 
 
 def store_template(store: str, template: Template) -> str:

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 from ..shape.errors import ScanError
 from ..shape.geometry.mesh import Mesh, centre_and_size
 from ..shape.geometry.proximity import Surface
-from ..shape.landmarks.checks import check_labels, put_on_surface
+from ..shape.landmarks.checks import check_labels, put_on_surface, without_origin
 from ..shape.landmarks.sets import Landmarks, match_landmarks
 from ..shape.types import Points
-from ..storage.landmarks import read_landmarks
 from ..storage.scans import ScanFile
 
 
@@ -30,16 +29,17 @@ def given_landmarks(scan: ScanFile, mesh: Mesh, surface: Surface, wanted: Landma
         return Given()
     if not len(wanted.points):
         return Given(None, [f"{scan.landmarks.name} was not used, since the template has no landmark file"])
-    given = read_landmarks(scan.landmarks)
+    specimen, size = scan.specimen().for_template(wanted), centre_and_size(mesh.vertices, mesh.faces)[1]
+    given, unplaced = without_origin(specimen.landmarks, surface, size)
     try:
         points, notes = match_landmarks(given, wanted)
-        points, more = put_on_surface(points, surface, centre_and_size(mesh.vertices, mesh.faces)[1], frame)
+        points, more = put_on_surface(points, surface, size, frame)
         check_labels(points, wanted)
     except ScanError as error:
         raise ScanError(f"{scan.landmarks}: {error}") from error
-    return Given(points, notes + more)
+    return Given(points, [*specimen.notes, *unplaced, *notes, *more])
 
 
 def placed_points(scan: ScanFile) -> Points | None:
     """A scan's points (n, 3) as its file has them, unchecked, for a picture."""
-    return (given := read_landmarks(scan.landmarks)).points[given.placed] if scan.landmarks else None
+    return (given := scan.specimen().landmarks).points[given.placed] if scan.landmarks else None

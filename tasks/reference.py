@@ -23,8 +23,9 @@ from ..shape.registration.template import PreparedTemplate
 from ..shape.settings import LandmarkSettings, RegistrationSettings
 from ..shape.types import Array, Mask, Points
 from ..shape.units import Evidence, Unit, Yardstick, decide_units, parse_unit, unit_name
+from ..storage.landmarks.pairing import file_beside
 from ..storage.meshes import read_mesh_with_notes
-from ..storage.scans import LandmarkIndex, ScanFile
+from ..storage.scans import ScanFile
 from ..storage.study import Build
 from ..storage.templates import stored_template
 from .scan_work import Workbench, about
@@ -105,7 +106,7 @@ def measured_fit(
 
 def scan_file(path: Path, landmarks: Path | None = None) -> ScanFile:
     """One scan, with the given landmark file or else the one beside it."""
-    return ScanFile(path.stem, path, landmarks or LandmarkIndex().find(path.stem, path.parent), path.parent)
+    return ScanFile(path.stem, path, landmarks or file_beside(path), path.parent)
 
 
 def _remarks(scan: ScanFile, unit: Unit) -> list[str]:

@@ -15,24 +15,6 @@ from .morphometrics import MORPHOLOGIKA_START, NTS_START, TPS_START, parse_morph
 from .slicer import parse_fcsv, parse_markups
 from .specimens import Specimen
 
-# Where a mesh has several landmark files, the first of these wins.
-LANDMARK_SUFFIXES = (
-    ".mrk.json",
-    ".fcsv",
-    ".pp",
-    ".ljson",
-    ".csv",
-    ".tsv",
-    ".pts",
-    ".tps",
-    ".nts",
-    ".txt",
-    ".json",
-    ".dta",
-    ".dat",
-    ".particles",
-)
-
 
 def _parse_json(text: str) -> Specimen:
     document = load_json(text)
@@ -86,15 +68,16 @@ def sound(specimen: Specimen, path: Path) -> Specimen:
 
 
 def read_specimen(path: Path, name: str | None = None) -> Specimen:
-    """A file's only specimen, or the one whose ID is this name; by default, the file's stem."""
-    specimens, name = read_specimens(path), name or path.stem
-    assigned, strangers = ({name: specimens[0]}, []) if len(specimens) == 1 else ScanNames([name]).assign(specimens)
-    if name not in assigned:
-        raise InputError(
-            f"{path}: it holds {len(specimens)} specimens ({listed(strangers, 3)}), and none has the ID {name!r}. "
-            "Give each the name of its scan."
-        )
-    return sound(assigned[name], path)
+    """A file's only specimen; or of several, the one whose ID is this name, or else the file's stem."""
+    specimens, strangers = read_specimens(path), []
+    for wanted in filter(None, (name, path.stem)):
+        assigned, strangers = ScanNames([wanted]).assign(specimens) if specimens[1:] else ({wanted: specimens[0]}, [])
+        if assigned:
+            return sound(assigned[wanted], path)
+    raise InputError(
+        f"{path}: it holds {len(specimens)} specimens ({listed(strangers, 3)}), and none has the ID "
+        f"{name or path.stem!r}. Give each the name of its scan."
+    )
 
 
 def read_landmarks(path: str | Path) -> Landmarks:

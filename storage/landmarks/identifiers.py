@@ -10,10 +10,11 @@ import numpy as np
 
 from ..meshes import MESH_SUFFIXES
 from ..volumes import VOLUME_SUFFIXES
+from .recognising import LANDMARK_SUFFIXES
 from .specimens import Specimen
 
-_OTHER_SUFFIXES = ".mrk.json .json .fcsv .pp .pts .csv .txt .tps .nts .dta .jpg .jpeg .png .tif .tiff .bmp"
-_SUFFIXES = (*MESH_SUFFIXES, *VOLUME_SUFFIXES, *_OTHER_SUFFIXES.split())
+_PICTURE_SUFFIXES = ".jpg .jpeg .png .tif .tiff .bmp"
+_SUFFIXES = (*MESH_SUFFIXES, *VOLUME_SUFFIXES, *LANDMARK_SUFFIXES, *_PICTURE_SUFFIXES.split())
 _WORD = r"(?:landmarks?|lmk?s?|markups?|picked[-_ ]points|points|pts|fiducials?|clicks)"
 _DECORATION = re.compile(rf"(?:[-_. ]{{1,3}}{_WORD}|landmarks)[-_ ]?\d{{,2}}$|^{_WORD}[-_. ]{{1,3}}")
 
@@ -28,14 +29,21 @@ def without_suffix(name: str) -> str:
     return next((name.removesuffix(suffix) for suffix in _SUFFIXES if name.endswith(suffix)), name)
 
 
-def undecorated(stem: str) -> str:
+def _undecorated(stem: str) -> str:
     """A folded stem without what programs and people add to a landmark file's, as in s1_LM1 or s1_picked_points."""
     return without_suffix(_DECORATION.sub("", stem, count=1))
 
 
+def is_landmark_word(name: str) -> bool:
+    """Whether a folder's name only says that landmarks are in it."""
+    return bool(re.fullmatch(_WORD, fold(name)))
+
+
 def _loose(name: str) -> str:
     """Spreadsheets drop leading zeros, and NTSYS allows no spaces."""
-    return "_".join(word.lstrip("0") or "0" for word in re.findall(r"\d+|[^\W\d_]+", undecorated(without_suffix(name))))
+    return "_".join(
+        word.lstrip("0") or "0" for word in re.findall(r"\d+|[^\W\d_]+", _undecorated(without_suffix(name)))
+    )
 
 
 def _last(name: str) -> str:
@@ -70,11 +78,16 @@ class ScanNames:
         label = label.replace("\\", "/").strip('"').removeprefix("./")
         for level, (spelling, _) in enumerate(_SPELLINGS if label else ()):
             for written in dict.fromkeys([f"{folder}/{label}" if folder else label, label]):
-                found = self._index(level).get(spelling(written), [])
+                found = [name for name in self._index(level).get(spelling(written), []) if _folders_agree(label, name)]
                 near = [name for name in found if name.startswith(f"{folder}/")] if len(found) > 1 else found
-                if len(near) == 1 and _folders_agree(label, near[0]):
+                if len(near) == 1:
                     return level, near[0]
         return None
+
+    def find(self, file_name: str, folder: str) -> str | None:
+        """The scan that a landmark file in some folder is named after, however loosely."""
+        found = self._find(f"{folder}/{file_name}" if folder else file_name, "")
+        return found and found[1]
 
     def assign(self, specimens: list[Specimen], folder: str = "") -> tuple[dict[str, Specimen], list[str]]:
         """Each scan's specimen, and the IDs that name no scan. folder is the file's, as the scans' names have it.

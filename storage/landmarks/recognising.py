@@ -1,18 +1,29 @@
 """Whether a file with a common suffix holds landmarks, or is a note, a log or some other table."""
 
 import re
+from contextlib import suppress
 from itertools import groupby
+from pathlib import Path
 
+from ...shape.errors import InputError
 from ..text import decode, is_missing, parse_number, split_rows
-from .delimited import axis_columns
+from .delimited import axis_columns, parse_table
 from .morphometrics import MORPHOLOGIKA_START, NTS_START, TPS_START
 from .wide import titled_triples
 
+# Where a mesh has several landmark files, the first of these wins.
+LANDMARK_SUFFIXES = (
+    *(".mrk.json", ".fcsv", ".pp", ".ljson", ".csv", ".tsv", ".pts", ".tps", ".nts", ".txt", ".json"),
+    *(".dta", ".dat", ".particles"),
+)
+_OF_ANY_TEXT = (".csv", ".tsv", ".txt", ".dta", ".dat")
+_START_BYTES, _CLOUD_BYTES = 2**18, 2**20
 _PLAIN_HEADER = re.compile(r'(?i)(?:[^\n]*[,;\t ])?"?x"?[,;\t ]"?y"?[,;\t ]"?z"?\n')
+_FORMAT_STARTS = (TPS_START, MORPHOLOGIKA_START, NTS_START)
 _MOST_LINES, _FEWEST_POINTS = 120, 3
 
 
-def json_holds_landmarks(content: bytes) -> bool:
+def _json_holds_landmarks(content: bytes) -> bool:
     """Whether JSON has the keys of Slicer's, scalismo's or menpo's landmarks."""
     content = content.replace(b"\0", b"")
     kinds = ((b'"markups"',), (b'"id"', b'"coordinates"'), (b'"landmarks"', b'"points"'))
@@ -26,7 +37,7 @@ def _is_point(cells: list[str]) -> bool:
     return bool(re.fullmatch(r"[wv]{,4}vvv+|vvvw", kinds))
 
 
-def rows_hold_landmarks(rows: list[list[str]]) -> bool:
+def _rows_hold_landmarks(rows: list[list[str]]) -> bool:
     """Whether the first rows of a table have a header of coordinates, or are mostly points."""
     if any(axis_columns(cells) or titled_triples(cells, []) for cells in rows[:-1] or rows):
         return True
@@ -44,9 +55,54 @@ def rows_hold_landmarks(rows: list[list[str]]) -> bool:
 def text_holds_landmarks(content: bytes) -> bool:
     """Whether the start of a text file is that of any landmark format."""
     text = decode(content)[0]
-    if _PLAIN_HEADER.match(text[:200]) or any(
-        start.search(text) for start in (TPS_START, MORPHOLOGIKA_START, NTS_START)
-    ):
+    if _PLAIN_HEADER.match(text[:200]) or any(start.search(text) for start in _FORMAT_STARTS):
         return True
     start = "\n".join(text.split("\n", _MOST_LINES)[:_MOST_LINES])
-    return rows_hold_landmarks([cells for _, cells in split_rows(start)])
+    return _rows_hold_landmarks([cells for _, cells in split_rows(start)])
+
+
+def _start(path: Path) -> bytes:
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        return file.read(_START_BYTES)
+
+
+def _is_cloud(path: Path, start: bytes) -> bool:
+    """Whether a text file is tens of thousands of points, with no IDs."""
+    if path.stat().st_size < _CLOUD_BYTES:
+        return False
+    text = decode(start)[0].rpartition("\n")[0]
+    if any(pattern.search(text) for pattern in _FORMAT_STARTS):
+        return False
+    rows = split_rows(text)
+    with suppress(InputError):
+        return not any(any(specimen.ids) for specimen in parse_table(rows))
+    return all(parse_number(cell) is not None for _, cells in rows[-1:] for cell in cells)
+
+
+def holds_landmarks(path: Path) -> bool:
+    """By its suffix, or where that is a common one by its start. If it cannot be opened, reading it will say why."""
+    name = path.name.lower()
+    with suppress(OSError, InputError):
+        if name.endswith(_OF_ANY_TEXT):
+            start = _start(path)
+            emptied = name.endswith((".csv", ".tsv")) and path.is_file() and not re.search(rb"\w", start)
+            return emptied or (text_holds_landmarks(start) and not _is_cloud(path, start))
+        if name.endswith(".json") and not name.endswith(".mrk.json"):
+            return _json_holds_landmarks(_start(path))
+    return True
+
+
+def may_have_ids(path: Path) -> bool:
+    """Whether a file's suffix allows of specimens with IDs."""
+    return path.name.lower().endswith((*_OF_ANY_TEXT, ".tps", ".nts"))
+
+
+def mentions(path: Path, name: str) -> bool:
+    """Whether a file may have a name among its IDs. It saves parsing the files that cannot."""
+    with suppress(OSError):
+        if may_have_ids(path):
+            text = decode(start := _start(path))[0].casefold()
+            return len(start) == _START_BYTES or name.casefold() in text
+    return False

@@ -37,6 +37,15 @@ class Specimen:
         """The same with more notes."""
         return replace(self, notes=self.notes + notes)
 
+    def for_template(self, wanted: Landmarks) -> "Specimen":
+        """Without its curves, if its other points are all that a template has room for."""
+        kept = len(self.landmarks.points) - self.on_curves
+        if not self.on_curves or kept < len(wanted.points):
+            return self
+        landmarks = Landmarks(self.landmarks.points[:kept], self.landmarks.names and self.landmarks.names[:kept])
+        note = f"the {self.on_curves} points of its curves were not used, since the template has none"
+        return replace(self, landmarks=landmarks, on_curves=0).noting(note)
+
     def times(self, factor: Any, **changes: Any) -> "Specimen":
         """The same with its points multiplied by a number, or by one for each axis."""
         return replace(self, landmarks=Landmarks(self.landmarks.points * factor, self.landmarks.names), **changes)
