@@ -7,7 +7,7 @@ from ..storage.study import Build
 from .recipe import load_recipe
 from .run import open_run
 from .server import prefect_server
-from .using.opening import Location
+from .using.opening import Location, path_or_none
 
 
 def build(
@@ -46,7 +46,9 @@ def build(
         "cluster.scheduler": scheduler,
         "cluster.device": device,
     }
-    with open_run(load_recipe(recipe, overrides), quiet) as run:
+    with open_run(
+        load_recipe(recipe, overrides), quiet, None if isinstance(recipe, Mapping) else path_or_none(recipe)
+    ) as run:
         run.display.say(f"Found {len(run.inputs.names)} scans. Connecting to Prefect and Dask...")
         with prefect_server(preload=f"{__package__}.pipeline"):
             from .pipeline import run_flow  # Prefect is imported only once its telemetry is off

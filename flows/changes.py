@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..storage.folders import LITTER
 from ..storage.results import digest
 from ..storage.study import Build
 from .recipe import Gate, Recipe
@@ -9,12 +10,18 @@ from .run import Run
 
 
 def fingerprint(run: Run) -> str:
-    """A hash of all that the build's results depend on, known once the scans are registered."""
+    """A hash of all that the build's results and report depend on, known once the scans are registered."""
     template, record = run.inputs.template, run.draft.record
     scans = [(scan.scan, scan.key, scan.inputs, scan.status) for scan in run.records + run.skull_records]
     software = record["versions"]["headform"], record["versions"]["source"]
     regions = list(template.regions), digest(*template.regions.values(), template.corner_uv)
-    return digest(run.recipe.science(), scans, record["template"]["hash"], regions, record["metadata_hash"], software)
+    hashes, told = (record["template"]["hash"], record["metadata_hash"]), (_strays(record), run.inputs.found.notes)
+    return digest(run.recipe.science(), scans, hashes, regions, software, told)
+
+
+def _strays(record: dict[str, Any]) -> list[dict[str, str]]:
+    """The files that a build passed over. A report must list a new one, but what Finder leaves is worth no build."""
+    return [row for row in record.get("passed_over", []) if row["reason"] != LITTER]
 
 
 def describe_changes(previous: Build, record: dict[str, Any]) -> dict[str, Any]:
@@ -37,6 +44,7 @@ def describe_changes(previous: Build, record: dict[str, Any]) -> dict[str, Any]:
         },
         "template": previous.record["template"]["hash"] != record["template"]["hash"],
         "metadata": previous.record["metadata_hash"] != record["metadata_hash"],
+        "passed_over": _strays(previous.record) != _strays(record),
         "generalization": _compare_generalization(previous.record["evaluation"], record["evaluation"]),
     }
 

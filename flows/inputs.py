@@ -11,11 +11,12 @@ from ..shape.statistics.filters import column_of, select
 from ..shape.tspline.anatomy import FaceFrame
 from ..storage.files import is_url
 from ..storage.metadata import Metadata, read_metadata
-from ..storage.scans import ScanFile, find_scans
+from ..storage.scans import ScanFile
 from ..storage.stacks import Stack, is_stack
 from ..storage.study import FINER_MODELS, MODEL_GROUPS
-from ..storage.templates import find_template, read_template
+from ..storage.templates import read_template
 from ..tasks.limits import FEWEST_SCANS, check_forced_names, check_scan_count
+from .finding import Found, find_files
 from .recipe import Recipe
 
 
@@ -23,7 +24,7 @@ from .recipe import Recipe
 class Inputs:
     """The scans' names; their files, or the array that holds them; the template; the metadata; notes.
 
-    For a tissue model, also the skulls and their template.
+    For a tissue model, also the skulls and their template. found accounts for the files.
     """
 
     names: list[str]
@@ -34,6 +35,7 @@ class Inputs:
     notes: list[str]
     skulls: list[ScanFile]
     skull_template: Template | None
+    found: Found
 
 
 def _check_columns(recipe: Recipe, metadata: Metadata) -> list[str]:
@@ -66,7 +68,9 @@ def _check_columns(recipe: Recipe, metadata: Metadata) -> list[str]:
     return notes
 
 
-def _read_skulls(recipe: Recipe, scans: list[ScanFile]) -> tuple[list[ScanFile], Template | None]:
+def _read_skulls(
+    recipe: Recipe, scans: list[ScanFile], skulls: list[ScanFile]
+) -> tuple[list[ScanFile], Template | None]:
     tissue, has_volumes = recipe.tissue, any(scan.is_volume for scan in scans)
     if has_volumes and (recipe.registered or is_url(recipe.out)):
         raise InputError(
@@ -85,7 +89,6 @@ def _read_skulls(recipe: Recipe, scans: list[ScanFile]) -> tuple[list[ScanFile],
             "tissue: a tissue or jaw model needs skull_template, and skulls or CT volumes among the scans. The scans "
             "must be skins, and alignment.scale false."
         )
-    skulls = find_scans(Path(tissue.skulls), None, (Path(tissue.skull_template),)) if tissue.skulls else []
     if twice := {skull.name for skull in skulls} & {scan.name for scan in scans if scan.is_volume}:
         raise InputError(
             f"{tissue.skulls}: {min(twice)!r} is both a skull here and a CT volume among the scans. Keep one."
@@ -96,23 +99,16 @@ def _read_skulls(recipe: Recipe, scans: list[ScanFile]) -> tuple[list[ScanFile],
     return skulls, template
 
 
-def read_inputs(recipe: Recipe) -> Inputs:
+def read_inputs(recipe: Recipe, recipe_file: Path | None = None) -> Inputs:
     """Raises InputError for anything that would stop the whole build."""
-    landmark_folder = Path(recipe.landmarks.folder) if recipe.landmarks.folder else None
-    stack, scans = Stack(recipe.scans) if is_stack(recipe.scans) else None, []
+    stack = Stack(recipe.scans) if is_stack(recipe.scans) else None
     if stack and not recipe.registered:
         raise InputError(
             f"{recipe.scans}: raw scans must be a local or mounted folder. "
             f"For an array of registered shapes, add --registered."
         )
-    if not stack:
-        skipped = tuple(
-            Path(path)
-            for path in (recipe.template, recipe.out, recipe.tissue.skulls, recipe.tissue.skull_template)
-            if path and path != recipe.scans
-        )
-        scans = find_scans(Path(recipe.scans), landmark_folder, skipped)
-    template = find_template(recipe.template, landmark_folder)
+    found = find_files(recipe, stack is not None, recipe_file)
+    scans, template = found.scans, found.template
     sections = recipe.model, *recipe.submodels.values(), *recipe.pls.values()
     for name in filter(None, [recipe.expression.stable, *(section.region for section in sections)]):
         template.region(name)
@@ -127,6 +123,7 @@ def read_inputs(recipe: Recipe) -> Inputs:
         stack,
         template,
         metadata,
-        metadata.notes + check_forced_names(recipe.screening, names) + _check_columns(recipe, metadata),
-        *_read_skulls(recipe, scans),
+        found.notes + metadata.notes + check_forced_names(recipe.screening, names) + _check_columns(recipe, metadata),
+        *_read_skulls(recipe, scans, found.skulls),
+        found,
     )

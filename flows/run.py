@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..shape.errors import HeadformError
@@ -47,6 +48,7 @@ class Run:
             "recipe": recipe.model_dump(mode="json"),
             "versions": versions(),
             "notes": list(inputs.notes),
+            "passed_over": inputs.found.passed_over,
             "stages": {},
             "results": [],
         }
@@ -71,9 +73,9 @@ class Run:
 
 
 @contextmanager
-def open_run(recipe: Recipe, quiet: bool) -> Iterator[Run]:
+def open_run(recipe: Recipe, quiet: bool, recipe_file: Path | None = None) -> Iterator[Run]:
     """Check the inputs, lock the study and start the cluster. All of it is undone when the context ends."""
-    inputs = read_inputs(recipe)
+    inputs = read_inputs(recipe, recipe_file)
     # The cluster ends first, so that no worker is writing when an unfinished draft is removed.
     with (
         new_draft(Study(recipe.out)) as draft,

@@ -5,14 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from ...report.wording import passed_over
 from ...shape.errors import InputError
 from ...shape.geometry.mesh import Mesh, lengths
+from ...shape.landmarks.sets import listed
 from ...shape.models import completion
 from ...shape.statistics.clinical import features, nearest_grade
+from ...storage.accounting import Account
 from ...storage.exports.models import write_arrays
 from ...storage.exports.tables import write_table
 from ...storage.meshes import check_mesh_suffix, write_mesh
-from ...storage.scans import find_scans
+from ...storage.scans import ScanFolder
+from ...storage.templates import stored_template
 from ...tasks.finer_fitting import check_fittable, fitter_of
 from ...tasks.fit import fit_one, write_fit
 from ...tasks.reference import Fit, Reference, scan_file
@@ -58,7 +62,15 @@ def fit_folder(
     check_fittable(build, model)
     if folder.resolve() == Path(scans).resolve():
         raise InputError(f"{out}: the fits would overwrite the scans. Choose another folder for --out.")
-    found = find_scans(Path(scans).absolute(), None if landmarks is None else Path(landmarks).absolute(), (folder,))
+    searched = ScanFolder(Path(scans).absolute(), None if landmarks is None else Path(landmarks).absolute(), (folder,))
+    found, pairing = searched.pair(
+        stored_template(f"{build.store}/skull" if model == "skull" else build.store).landmarks
+    )
+    account = Account(searched.listings)
+    account.use_scans(found, pairing, None)
+    strays = [f"passed over {listed(files)}: {reason}" for reason, files in passed_over(account.passed_over())]
+    for note in pairing.notes + strays:
+        display.say(f"note: {note}")
     settings, source = ClusterSettings(workers=workers, scheduler=scheduler), (build.study.location, build.id, model)
     with (
         scheduler_for(settings) as address,

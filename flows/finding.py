@@ -1,0 +1,61 @@
+"""Find a recipe's scans, landmarks and template, and account for every other file in their folders."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..shape.registration.template import Template
+from ..storage.accounting import Account
+from ..storage.landmarks.pairing import LandmarkFiles, file_beside
+from ..storage.scans import ScanFile, ScanFolder, list_landmarks
+from ..storage.templates import find_template
+from .recipe import Recipe
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """The scans, any skulls and the template. passed_over has the file, reason and detail of each file not used."""
+
+    scans: list[ScanFile]
+    skulls: list[ScanFile]
+    template: Template
+    template_landmarks: Path | None
+    passed_over: list[dict[str, str]]
+    notes: list[str]
+
+
+def _paths(*locations: str | Path | None) -> tuple[Path, ...]:
+    return tuple(Path(location) for location in locations if location)
+
+
+def _why_no_landmarks(recipe: Recipe, template: Template) -> str | None:
+    if recipe.registered:
+        return "scans that are --registered need no landmarks"
+    return None if len(template.landmarks.points) else "the template has no landmarks to match these with"
+
+
+def find_files(recipe: Recipe, is_stack: bool, recipe_file: Path | None) -> Found:
+    """With is_stack the scans are an array, and there is no folder of them."""
+    tissue, landmarks = recipe.tissue, Path(recipe.landmarks.folder) if recipe.landmarks.folder else None
+    templates = _paths(recipe.template, tissue.skull_template)
+    known = *templates, *_paths(recipe.out, recipe.metadata, recipe_file)
+    skip = tuple(path for path in (*known, *_paths(tissue.skulls)) if path != Path(recipe.scans))
+    folder = None if is_stack else ScanFolder(Path(recipe.scans), landmarks, skip)
+    listings = folder.listings if folder else [list_landmarks(landmarks, skip)] if landmarks else []
+    files = folder.landmark_files if folder else LandmarkFiles(listings, landmarks)
+    source = files.of_template(Path(recipe.template)) if recipe.template else None
+    template, notes = find_template(recipe.template, source)
+    skull_folder = ScanFolder(Path(tissue.skulls), None, known) if tissue.skulls else None
+
+    account, scans, skulls = Account([*listings, *(skull_folder.listings if skull_folder else [])]), [], []
+    account.use(source and source.path, *(path.with_suffix(".regions.csv") for path in templates))
+    account.use(*map(file_beside, _paths(tissue.skull_template)))
+    if folder:
+        scans, pairing = folder.pair(template.landmarks)
+        account.use_scans(scans, pairing, unused := _why_no_landmarks(recipe, template))
+        notes += [] if unused else pairing.notes
+    if skull_folder:
+        skulls, pairing = skull_folder.pair()
+        account.use_scans(skulls, pairing, None)
+        notes += pairing.notes
+    account.use_companions({path: path.parent for path in templates})
+    return Found(scans, skulls, template, source and source.path, account.passed_over(), notes)
