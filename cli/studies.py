@@ -4,11 +4,28 @@ import json
 from argparse import Namespace
 from typing import Any
 
-from ..report.wording import change_sentences, model_sentences, scan_counts
+from ..report.wording import change_sentences, model_sentences, passed_over, scan_counts
 from ..storage.study import Build, Study
 from .parsing import add_command
 
-_PROBLEMS_SHOWN = 20
+_PROBLEMS_SHOWN, _FILES_SHOWN = 20, 8
+
+
+def printable(text: str) -> str:
+    """A user's text on one line, with nothing that a terminal would obey."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def print_passed_over(rows: list[dict[str, str]], every: bool) -> None:
+    """The files that were not used: every one, or a few for each reason."""
+    for reason, files in passed_over(rows):
+        shown = [printable(file) for file in (files if every else files[:_FILES_SHOWN])]
+        if len(files) == 1:
+            print(f"  Passed over {shown[0]}: {reason}")
+            continue
+        print(f"  Passed over {len(files):,} files, each since {reason}:", *shown, sep="\n    ")
+        if len(shown) < len(files):
+            print(f"    ... and {len(files) - len(shown):,} more; see headform status, or the report.")
 
 
 def print_summary(build: Build, problems: bool = False) -> None:
@@ -28,13 +45,14 @@ def print_summary(build: Build, problems: bool = False) -> None:
         print(f"  ... and {len(lost) - _PROBLEMS_SHOWN} more; see the report, or --json.")
     if noted := sum(bool(scan["notes"]) for scan in build.scans):
         print(f"  {noted} of the scans have notes on what was mended or converted; see the report.")
+    print_passed_over(record.get("passed_over", []), every=problems)
     if build.state != "failed":
         print(f"Store: {build.store}")
     print(f"Report: {build.report}")
 
 
 def status(options: Namespace) -> None:
-    """Show a study's published build, and which scans it lost."""
+    """Show a study's published build, and which scans and files it did not use."""
     study = Study(options.study)
     build = study.build(options.build)
     if build.state != "failed":

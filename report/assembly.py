@@ -41,6 +41,7 @@ def render_report(build: Build) -> str:
         individuals=individuals,
         counts=Counter(scan["status"] for scan in build.scans),
         causes=wording.causes(build.scans),
+        passed_over=wording.passed_over(record.get("passed_over", [])),
         sentences=wording.model_sentences(record) if template else [],
         changes=wording.change_sentences(record, individuals),
         pictures=model_pictures(build) if template else None,

@@ -1,6 +1,6 @@
 """A build's record in sentences, for the terminal and the report alike."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import Any
 
 Record = dict[str, Any]
@@ -36,6 +36,14 @@ def causes(scans: list[Record]) -> list[tuple[str, int]]:
         if scan["reason"]
     ]
     return Counter(next(kind for words, kind in _CAUSES.items() if words in reason) for reason in reasons).most_common()
+
+
+def passed_over(rows: list[dict[str, str]]) -> list[tuple[str, list[str]]]:
+    """Each reason why files were not used, rarest first, with those files. Only the files may name a person."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row["reason"]].append(row["file"] + (f" ({row['detail']})" if row["detail"] else ""))
+    return sorted(groups.items(), key=lambda group: len(group[1]))
 
 
 def _errors(part: Record, unit: str = "mm") -> str:
@@ -124,6 +132,7 @@ def change_sentences(record: Record, individuals: bool = True) -> list[str]:
     parts += [
         words for name, words in (("template", "a new template"), ("metadata", "other metadata")) if changes[name]
     ]
+    parts += ["other files passed over"] if changes.get("passed_over") else []
     sentences = [f"Since build {changes['previous']}: {'; '.join(parts) or 'the same inputs and settings'}."]
     if moved := changes.get("model"):
         errors = changes["generalization"]
