@@ -14,7 +14,15 @@ from ..shape.statistics.regression import regress_scores
 from ..shape.tspline.anatomy import UNITS
 from ..shape.types import Array
 from ..storage.arrays import Tensor
-from ..storage.models import JOINT_MODELS, jaw_model, multilinear_model, spline_model, stored_metadata, tissue_model
+from ..storage.models import (
+    JOINT_MODELS,
+    jaw_model,
+    multilinear_model,
+    spline_model,
+    stored_metadata,
+    stored_subjects,
+    tissue_model,
+)
 from ..storage.study import Build
 from ..storage.templates import stored_template
 from .viewer_encoding import Shown, Slider, encode
@@ -58,10 +66,11 @@ def _linear_part(build: Build, group: str, count: int, kind: str, covariates: di
     model, components = build.open(group), Tensor.open(f"{build.store}/{group}/components")
     deviations = np.sqrt(model["variance"].values)
     count, effects = min(count, len(deviations)), {}
-    metadata = stored_metadata(build, model["scan"].values.tolist()) if covariates else {}
+    scans = model["scan"].values.tolist() if covariates else []
+    metadata, subjects = (stored_metadata(build, scans), stored_subjects(build, scans)) if scans else ({}, None)
     for name, slider in covariates.items():
         with suppress(InputError):  # the textured scans alone may not span the covariate
-            fitted = regress_scores(model["scores"].values, deviations**2, {name: metadata[name]})
+            fitted = regress_scores(model["scores"].values, deviations**2, {name: metadata[name]}, subjects)
             effects[name] = _few_fields(
                 np.array([0 * deviations, *(fitted.predict({name: stop}) for stop in slider.stops[1:])]) * deviations
             )

@@ -35,3 +35,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
         return f"Did you mean {choices[nearest[0]]!r}?"
     listed = ", ".join(list(choices.values())[:12]) + (", ..." if len(choices) > 12 else "")
     return f"The choices are: {listed}." if choices else "There is none to choose from."
+
+
+def listed(names: list[str], most: int = 8) -> str:
+    """The first few of some names, and how many more there are."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

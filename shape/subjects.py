@@ -10,6 +10,7 @@ from scipy import sparse
 
 from .types import Array, Indices, Mask
 
+FEWEST_SUBJECTS = 3
 _MOST_REPEATS, _JUMP, _LEAST_SHARE, _AT_ONCE = 12, 2.5, 0.03, 1024
 
 
@@ -26,9 +27,19 @@ def subjects_of(columns: Mapping[str, Array], count: int) -> Indices:
     return numbered([label or row for row, label in enumerate(labels)])
 
 
+def subjects_among(names: list[str], known: Mapping[str, str]) -> Indices:
+    """The subjects of scans or skulls by their names, from the labels of those that have one."""
+    return numbered([known.get(name) or row for row, name in enumerate(names)])
+
+
 def subject_count(subjects: Indices) -> int:
     """How many there are."""
     return len(np.unique(subjects))
+
+
+def independent(subjects: Indices) -> Indices:
+    """The same subjects, unless they are too few to learn from some and judge by others: then each scan is one."""
+    return subjects if subject_count(subjects) >= FEWEST_SUBJECTS else np.arange(len(subjects))
 
 
 def members(subjects: Indices) -> list[Indices]:

@@ -9,10 +9,11 @@ from ..shape.geometry.mesh import SurfacePoints
 from ..shape.jaw.model import JawModel
 from ..shape.models.linear import ShapeModel
 from ..shape.models.multilinear import Factor, MultilinearModel
+from ..shape.subjects import independent, subjects_among
 from ..shape.tissue.reconstruction import TissueModel
 from ..shape.tspline.anatomy import UNITS
 from ..shape.tspline.model import SplineModel
-from ..shape.types import Array
+from ..shape.types import Array, Indices
 from .arrays import write_group
 from .study import Build
 
@@ -86,6 +87,13 @@ def stored_metadata(build: Build, scans: list[str]) -> dict[str, Array]:
     return {
         name: column if column.dtype.kind == "f" else column.astype(object) for name, column in sorted(columns.items())
     }
+
+
+def stored_subjects(build: Build, scans: list[str]) -> Indices:
+    """The subjects (n,) of some of a build's scans or skulls; each by itself if there are too few."""
+    aligned = build.open("aligned")
+    labels = aligned["subject"].values.tolist() if "subject" in aligned.coords else []
+    return independent(subjects_among(scans, dict(zip(aligned["scan"].values.tolist(), labels, strict=False))))
 
 
 def tissue_model(group: "xarray.Dataset") -> TissueModel:

@@ -14,7 +14,7 @@ from ...shape.texture.images import to_bytes
 from ...shape.types import Array, Indices
 from ...storage.arrays import Tensor
 from ...storage.meshes import check_mesh_suffix, write_mesh
-from ...storage.models import stored_metadata
+from ...storage.models import stored_metadata, stored_subjects
 from ...storage.study import Build
 from ...storage.templates import stored_template
 from .opening import Location, StudyLike, build_of
@@ -28,7 +28,9 @@ def _draw(build: Build, group: str, at: Mapping[str, str | float], random: np.ra
         return np.zeros(len(variance)) if random is None else random.standard_normal(len(variance))
     metadata = stored_metadata(build, model["scan"].values.tolist()) if "scan" in model else {}
     columns = {name: column_of(metadata, name) for name in at}
-    regression = regress_scores(model["scores"].values, variance, columns)
+    regression = regress_scores(
+        model["scores"].values, variance, columns, stored_subjects(build, model["scan"].values.tolist())
+    )
     return regression.predict(at) if random is None else regression.sample(at, random)
 
 

@@ -4,13 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import linalg
 
 from ..errors import InputError, suggest
-from ..types import Array, Mask
+from ..subjects import left_out_residuals, numbered, shares, subject_count
+from ..types import Array, Indices, Mask
 from .filters import has_value
 
-_KNOTS = ((), (0.25,), (0.5,), (0.15, 0.3, 0.6))  # quantiles
-_WORTHWHILE = 0.98  # of the leave-one-out error, for a bend to be kept
+_PLACES = np.linspace(0.05, 0.95, 19)  # the quantiles at which a line may bend
+_MOST_BENDS, _SUBJECTS_FOR_A_COLUMN, _SUBJECTS_BESIDE_A_BEND = 4, 5, 3
+_WORTHWHILE = 2.0  # a bend must lower the left-out error by as much as this many subjects' own errors
 
 
 @dataclass(frozen=True)
@@ -73,23 +76,64 @@ def design_of(terms: list[Term], columns: Mapping[str, Array], count: int) -> Ar
     return np.hstack([np.ones((count, 1)), *(term.design(columns[term.name]) for term in terms)])
 
 
-def _left_out_error(design: Array, scores: Array) -> float:
-    inverse = np.linalg.pinv(design)
-    leverage = np.einsum("np,pn->n", design, inverse)
-    return float(np.square((scores - design @ (inverse @ scores)) / np.maximum(1 - leverage, 1e-9)[:, None]).sum())
+def _left_out_error(design: Array, scores: Array, subjects: Indices) -> float:
+    """The squared error of predicting each subject from the others. Every subject counts alike."""
+    roots = np.sqrt(shares(subjects))[:, None]
+    basis, scores = linalg.orth(roots * design), roots * scores
+    return float(np.square(left_out_residuals(scores - basis @ (basis.T @ scores), basis, subjects)).sum())
+
+
+def _bent(terms: list[Term], place: int, columns: Mapping[str, Array], scores: Array, subjects: Indices) -> Term:
+    """One of the terms, with the bends that are worth having. Each new bend may move the earlier ones."""
+    term, count, weights = terms[place], subject_count(subjects), shares(subjects)
+    column = columns[term.name]
+    places = [
+        knot
+        for knot in np.unique(np.quantile(column, _PLACES)).tolist()
+        if min(weights[column < knot].sum(), weights[column > knot].sum()) >= _SUBJECTS_BESIDE_A_BEND
+    ]
+    others = design_of(terms[:place] + terms[place + 1 :], columns, len(scores))
+
+    def error(knots: tuple[float, ...]) -> float:
+        return _left_out_error(np.c_[others, replace(term, knots=knots).design(column)], scores, subjects)
+
+    def with_best(knots: tuple[float, ...]) -> tuple[float, ...]:
+        return min(((*knots, knot) for knot in places if knot not in knots), key=error)
+
+    kept: tuple[float, ...] = ()
+    for _ in range(min(_MOST_BENDS, len(places), count // _SUBJECTS_FOR_A_COLUMN - others.shape[1] - 1)):
+        trial = with_best(kept)
+        for _ in kept:
+            trial = with_best(trial[1:])
+        if error(trial) >= (1 - _WORTHWHILE / count) * error(kept):
+            break
+        kept = trial
+    return replace(term, knots=tuple(sorted(kept)))
+
+
+def choose_terms(columns: Mapping[str, Array], scores: Array, subjects: Indices) -> list[Term]:
+    """A term for each of some columns with no missing values, given the scans' scores (n, k) in millimetres.
+
+    A number acts linearly, unless bends predict left-out subjects better, as they do for growth.
+    """
+    terms = [Term.of(name, column) for name, column in columns.items()]
+    for place, term in enumerate(terms):
+        terms[place] = term if term.levels else _bent(terms, place, columns, scores, subjects)
+    return terms
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """Scores as a function of covariates. residuals (n, k) are the training scans'.
+    """Scores as a function of covariates. residuals (n, k) are the training scans', weighted by their subjects' shares.
 
-    explained is the share of the variance that it predicts for left-out scans.
+    explained is the share of the variance that it predicts for left-out subjects.
     """
 
     terms: list[Term]
     coefficients: Array
     residuals: Array
     explained: float
+    subjects: int
 
     def predict(self, values: Mapping[str, str | float]) -> Array:
         """The expected scores (k,) at a value of each covariate."""
@@ -100,37 +144,24 @@ class Regression:
 
     def sample(self, values: Mapping[str, str | float], random: np.random.Generator) -> Array:
         """Random scores (k,) of a person with these covariates."""
-        freedom = len(self.residuals) - len(self.coefficients)
+        freedom = max(self.subjects - len(self.coefficients), 1)
         return self.predict(values) + random.standard_normal(len(self.residuals)) @ self.residuals / np.sqrt(freedom)
 
 
-def regress_scores(scores: Array, variance: Array, columns: Mapping[str, Array]) -> Regression:
-    """Least squares of scores (n, k), in standard deviations, on the scans that have every column.
-
-    A number acts linearly, unless bends predict left-out scans better, as they do for growth.
-    """
+def regress_scores(
+    scores: Array, variance: Array, columns: Mapping[str, Array], subjects: Indices | None = None
+) -> Regression:
+    """Least squares of scores (n, k), in standard deviations, on the scans that have every column."""
     known = complete_rows(columns)
+    subjects = numbered((np.arange(len(scores)) if subjects is None else subjects)[known])
     scores, columns = scores[known], {name: column[known] for name, column in columns.items()}
-    terms, weighted = [Term.of(name, column) for name, column in columns.items()], scores * np.sqrt(variance)
-    if len(scores) <= (design := design_of(terms, columns, len(scores))).shape[1]:
+    weighted, roots = scores * np.sqrt(variance), np.sqrt(shares(subjects))[:, None]
+    terms = choose_terms(columns, weighted, subjects)
+    if len(scores) <= (design := design_of(terms, columns, len(scores))).shape[1] or subject_count(subjects) < 2:
         raise InputError(
-            f"Only {len(scores)} of the model's scans have {', '.join(columns)}, which is too few to regress on."
+            f"Only {subject_count(subjects)} of the model's subjects have {', '.join(columns)}, "
+            "which is too few to regress on."
         )
-    error = _left_out_error(design, weighted)
-    for place, term in enumerate(terms):
-        for quantiles in () if term.levels else _KNOTS[1:]:
-            trial = [
-                *terms[:place],
-                replace(term, knots=tuple(np.quantile(columns[term.name], quantiles))),
-                *terms[place + 1 :],
-            ]
-            candidate = design_of(trial, columns, len(scores))
-            if (
-                len(scores) >= 5 * candidate.shape[1]
-                and (lower := _left_out_error(candidate, weighted)) < _WORTHWHILE * error
-            ):
-                terms[place], design, error = trial[place], candidate, lower
-    coefficients = np.linalg.lstsq(design, scores, rcond=None)[0]
-    return Regression(
-        terms, coefficients, scores - design @ coefficients, 1 - error / _left_out_error(design[:, :1], weighted)
-    )
+    coefficients = np.linalg.lstsq(roots * design, roots * scores, rcond=None)[0]
+    explained = 1 - _left_out_error(design, weighted, subjects) / _left_out_error(design[:, :1], weighted, subjects)
+    return Regression(terms, coefficients, roots * (scores - design @ coefficients), explained, subject_count(subjects))
