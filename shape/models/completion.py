@@ -8,7 +8,8 @@ from scipy import linalg
 from ..errors import InputError
 from ..geometry.laplacian import fill_harmonically, stiffness_matrix
 from ..geometry.similarity import fit_similarity
-from ..types import Array, Mask, Points
+from ..subjects import left_out_residuals, shares
+from ..types import Array, Indices, Mask, Points
 from .linear import ShapeModel, flat, rigid_motions, with_modes
 
 _RIDGES = 10.0 ** np.arange(-6, 0.1, 0.5)  # as shares of the largest eigenvalue
@@ -38,19 +39,21 @@ def _held_by(model: ShapeModel, observed: Mask) -> Array:
     return model.modes - np.tensordot(drift.T, motions, 1)
 
 
-def _left_out_errors(seen: Array, unseen: Array, scores: Array) -> tuple[float, Array]:
-    """The ridge with the least leave-one-out error in the missing part, and those errors (n, k) in coefficients.
+def _left_out_errors(seen: Array, unseen: Array, scores: Array, subjects: Indices) -> tuple[float, Array]:
+    """The ridge with the least error in the missing part of left-out subjects, and those errors (n, k).
 
-    seen and unseen (k, k) are the inner products of the modes over either part.
+    They are coefficients, scaled so that their squares add up to the mean over subjects. seen and unseen (k, k)
+    are the inner products of the modes over either part.
     """
-    count = len(scores)
+    count, weights = len(scores), shares(subjects)
     values, vectors = linalg.eigh(scores @ seen @ scores.T)
     values, turned = np.maximum(values, 0), vectors.T @ scores
     trials = []
     for ridge in _RIDGES * values[-1]:
         shrink = values / (values + ridge)
-        leverage = vectors**2 @ shrink + 1 / count
-        errors = (scores - vectors @ (shrink[:, None] * turned)) / np.maximum(1 - leverage, 1e-9)[:, None]
+        root = np.c_[vectors * np.sqrt(shrink), np.full(count, count**-0.5)]
+        errors = left_out_residuals(scores - vectors @ (shrink[:, None] * turned), root, subjects)
+        errors *= np.sqrt(weights / weights.sum())[:, None]
         trials.append((float((errors @ unseen * errors).sum()), ridge / (count - 1), errors))
     return min(trials, key=lambda trial: trial[0])[1:]
 
@@ -62,11 +65,13 @@ def flexibility_modes(modes: Array, observed: Mask, count: int = 5) -> Array:
     return np.tensordot(vectors.T * np.sqrt(observed.sum()), modes, 1)
 
 
-def complete(model: ShapeModel, shape: Points, observed: Mask, scores: Array | None = None) -> Completion:
+def complete(
+    model: ShapeModel, shape: Points, observed: Mask, scores: Array | None = None, subjects: Indices | None = None
+) -> Completion:
     """The whole of a shape (v, 3), in any pose, of which only the observed (v,) vertices are known.
 
-    With the training scores (n, k), the regularisation and the uncertainty come from completing each training
-    scan from the others. Without them the model is taken at its word, which is optimistic.
+    With the training scores (n, k) and their subjects (n,), the regularisation and the uncertainty come from
+    completing each scan from the other subjects'. Without scores the model is taken at its word, which is optimistic.
     """
     if observed.sum() < _FEWEST_OBSERVED:
         raise InputError(f"Only {observed.sum()} of the model's vertices are covered, which is too few to go by.")
@@ -78,8 +83,10 @@ def complete(model: ShapeModel, shape: Points, observed: Mask, scores: Array | N
         ridge = float(np.linalg.eigvalsh(seen)[0] + 1e-4 * seen.trace())
         spread = linalg.cholesky(ridge * np.linalg.inv(seen + ridge * np.eye(len(seen))))
     else:
-        ridge, errors = _left_out_errors(seen, others @ others.T, scores)
-        spread = np.linalg.qr(errors / np.sqrt(len(errors)), mode="r")
+        ridge, errors = _left_out_errors(
+            seen, others @ others.T, scores, np.arange(len(scores)) if subjects is None else subjects
+        )
+        spread = np.linalg.qr(errors, mode="r")
     coefficients = np.linalg.solve(seen + ridge * np.eye(len(seen)), rows @ (known - model.mean)[observed].ravel())
     predicted = model.mean + np.tensordot(coefficients, modes, 1)
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtr
 
-from ..evaluation.leave_one_out import mahalanobis
+from ..evaluation.leave_subject_out import mahalanobis
 from ..geometry.mesh import dot, vertex_normals
 from ..models.linear import ShapeModel, squared_distance
-from ..types import Array, Points
+from ..subjects import shares, subject_count
+from ..types import Array, Indices, Points
 
 _MOST_COMPONENTS, _FLOOR_OVER_LAST = 20, 10
 
@@ -17,7 +18,7 @@ _MOST_COMPONENTS, _FLOOR_OVER_LAST = 20, 10
 class Standing:
     """A shape in the model's frame (v, 3), its coefficients (k,), and z-scores along the mean's normals (v,).
 
-    percentile is the share of the cohort, from 0 to 100, that lies nearer to the mean.
+    percentile is the share of the cohort's subjects, from 0 to 100, that lies nearer to the mean.
     """
 
     aligned: Points
@@ -28,25 +29,32 @@ class Standing:
 
 
 class Norm:
-    """A model as a reference population. scores (n, k) and distances (n,) are its training scans', if known.
+    """A model as a reference population. scores (n, k), distances and subjects (n,) are its training scans', if known.
 
     A sample underestimates its small variances, so each is raised by a floor, and whatever lies outside the
     model is measured against that floor. Percentiles compare with each training scan's distance from a model
-    of the others, since new people lie further out than those whom the model has seen.
+    of the other subjects, since new people lie further out than those whom the model has seen.
     """
 
-    def __init__(self, model: ShapeModel, scores: Array | None, distances: Array | None) -> None:
+    def __init__(
+        self, model: ShapeModel, scores: Array | None, distances: Array | None, subjects: Indices | None = None
+    ) -> None:
         self.model, self.left_out, self.floor = model, None, 0.0
         self.normals = vertex_normals(model.mean, model.faces)
         if scores is not None and distances is not None:
-            count = len(scores)
-            self.floor = float(model.variance[min(_MOST_COMPONENTS, count // 3, len(model.variance) - 1)])
+            subjects = np.arange(len(scores)) if subjects is None else subjects
+            self.floor = float(
+                model.variance[min(_MOST_COMPONENTS, subject_count(subjects) // 3, len(model.variance) - 1)]
+            )
             if model.noise:  # the components that were not kept must be negligible beside the floor
                 self.floor = max(self.floor, _FLOOR_OVER_LAST * float(model.variance[-1]))
             inside = scores * np.sqrt(model.variance)
             outside = np.sqrt(np.maximum(distances**2 - np.square(inside).sum(1), 0))
-            values = np.append(model.variance, 0) * (count - 1)
-            self.left_out = np.sort(mahalanobis(np.c_[inside, outside], values, count, self.floor * (count - 2)))
+            values = np.append(model.variance, 0) * (len(scores) - 1)
+            self.left_out, self.shares = (
+                mahalanobis(np.c_[inside, outside], values, subjects, self.floor),
+                shares(subjects),
+            )
 
     def standing(self, shape: Points) -> Standing:
         """Where a shape (v, 3), in any pose, stands."""
@@ -61,6 +69,6 @@ class Norm:
         else:
             outside = max(squared_distance(model, aligned) - inside.sum(), 0)
             squared = float((inside / (model.variance + self.floor)).sum() + outside / self.floor)
-            share = (np.searchsorted(self.left_out, squared**0.5) + 0.5) / (len(self.left_out) + 1)
+            share = (self.shares @ (self.left_out < squared**0.5) + 0.5) / (self.shares.sum() + 1)
         z_scores = dot(aligned - model.mean, self.normals) / np.maximum(model.deviations(self.normals), 1e-12)
         return Standing(aligned, coefficients, squared**0.5, 100 * float(share), z_scores)
