@@ -42,7 +42,7 @@ def spanning_order(expressions: Expressions | None, count: int) -> Indices:
     shuffled = np.random.default_rng(0).permutation(count)
     if expressions is None:
         return shuffled
-    neutrals = shuffled[np.isin(shuffled, expressions.neutral_scans)][:1000]
+    neutrals = shuffled[np.isin(shuffled, expressions.grid.cells[:, expressions.neutral])][:1000]
     return shuffled[
         np.argsort(2 - np.isin(shuffled, neutrals) - np.isin(expressions.partners[shuffled], neutrals), kind="stable")
     ]

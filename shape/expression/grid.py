@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import suggest
+from ..errors import listed, suggest
 from ..types import Array, Indices
 
 MISSING = -1
@@ -35,11 +35,9 @@ class Grid:
 
 def labels_of(column: Array) -> list[str]:
     """A metadata column as text; empty where it has no value."""
-    return [value if isinstance(value, str) else "" if np.isnan(value) else f"{value:g}" for value in column.tolist()]
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+    return [
+        value if isinstance(value, str) else "" if np.isnan(value) else f"{value:.15g}" for value in column.tolist()
+    ]
 
 
 def tidy_expressions(labels: list[str], names: list[str], neutral: str) -> tuple[list[str], list[str]]:
@@ -55,7 +53,7 @@ def tidy_expressions(labels: list[str], names: list[str], neutral: str) -> tuple
         if label != neutral and (near := difflib.get_close_matches(label, common, 1, cutoff=0.75)):
             scans = [name for name, own in zip(names, labels, strict=True) if own == label]
             notes.append(
-                f"the expression {label!r} of {_listed(scans)} looks like a misspelling of {near[0]!r}, and is left out"
+                f"the expression {label!r} of {listed(scans)} looks like a misspelling of {near[0]!r}, and is left out"
             )
             labels = ["" if own == label else own for own in labels]
     return labels, notes
@@ -78,14 +76,15 @@ def make_grid(first: list[str], second: list[str], names: list[str]) -> tuple[Gr
             cells[cell] = scan
         else:
             repeats.append(f"{names[scan]} (as {names[cells[cell]]}: {first[scan]}, {second[scan]})")
-    return Grid(rows, columns, cells), [f"scans that repeat a cell are left out: {_listed(repeats)}"] if repeats else []
+    return Grid(rows, columns, cells), [f"scans that repeat a cell are left out: {listed(repeats)}"] if repeats else []
 
 
 @dataclass(frozen=True, eq=False)
 class Expressions:
     """A subject by expression grid whose column `neutral` holds the neutral scans.
 
-    partners (n,) gives each scan the neutral scan of its subject, or MISSING.
+    A subject's row holds scans of one visit, so that no change between visits is taken for an expression.
+    partners (n,) gives each scan a neutral scan of its subject, of the same visit if there is one, or MISSING.
     """
 
     grid: Grid
@@ -94,9 +93,8 @@ class Expressions:
 
     @property
     def neutral_scans(self) -> Indices:
-        """One for each subject that has any, in the order of the scans."""
-        scans = self.grid.cells[:, self.neutral]
-        return np.sort(scans[scans != MISSING])
+        """All of them, repeats and later visits too. Each is its own partner."""
+        return np.flatnonzero(self.partners == np.arange(len(self.partners)))
 
     @property
     def paired(self) -> Grid:
@@ -104,8 +102,23 @@ class Expressions:
         return self.grid.of_rows(np.flatnonzero(self.grid.cells[:, self.neutral] != MISSING))
 
 
+def _fullest_visits(subjects: list[str], visits: list[str], expressions: list[str], neutral: str) -> dict[str, str]:
+    """Each subject's visit with the most expressions, among those with a neutral scan if any has one."""
+    made: dict[str, dict[str, set[str]]] = {}
+    for subject, visit, expression in zip(subjects, visits, expressions, strict=True):
+        made.setdefault(subject, {}).setdefault(visit, set()).update(filter(None, [expression]))
+    return {
+        subject: max(own, key=lambda visit: (neutral in own[visit], len(own[visit]))) for subject, own in made.items()
+    }
+
+
 def find_expressions(
-    subjects: list[str], expressions: list[str], names: list[str], neutral: str, aside: Collection[str] = ()
+    subjects: list[str],
+    expressions: list[str],
+    names: list[str],
+    neutral: str,
+    aside: Collection[str] = (),
+    visits: list[str] | None = None,
 ) -> tuple[Expressions | None, list[str]]:
     """The cohort's expressions, or None if it has no neutral scan; and notes on the scans left out.
 
@@ -113,10 +126,15 @@ def find_expressions(
     """
     notes = []
     if unlabelled := [name for name, *labels in zip(names, subjects, expressions, strict=True) if not all(labels)]:
-        notes.append(f"scans with no subject or expression are in no model: {_listed(unlabelled)}")
+        notes.append(f"scans with no subject or expression are in no model: {listed(unlabelled)}")
     expressions, misspelt = tidy_expressions(expressions, names, neutral)
     expressions = ["" if name in aside else label for name, label in zip(names, expressions, strict=True)]
-    grid, repeats = make_grid(subjects, expressions, names)
+    visits = visits or [""] * len(names)
+    fullest, scans = (
+        _fullest_visits(subjects, visits, expressions, neutral),
+        list(zip(subjects, visits, expressions, strict=True)),
+    )
+    grid, repeats = make_grid(subjects, [label * (visit == fullest[subject]) for subject, visit, label in scans], names)
     if neutral not in grid.columns:
         return None, [
             (
@@ -127,7 +145,11 @@ def find_expressions(
     column = grid.columns.index(neutral)
     partner = dict(zip(grid.rows, grid.cells[:, column].tolist(), strict=True))
     if without := [subject for subject, scan in partner.items() if scan == MISSING]:
-        notes.append(f"subjects with no neutral scan are left out of the shape and joint models: {_listed(without)}")
-    return Expressions(
-        grid, column, np.array([partner.get(subject, MISSING) for subject in subjects])
-    ), notes + misspelt + repeats
+        notes.append(f"subjects with no neutral scan are left out of the shape and joint models: {listed(without)}")
+    at_visit = {scan[:2]: row for row, scan in reversed(list(enumerate(scans))) if scan[0] and scan[2] == neutral}
+    partners = [
+        row if subject and label == neutral else at_visit.get((subject, visit), partner.get(subject, MISSING))
+        for row, (subject, visit, label) in enumerate(scans)
+    ]
+    repeats = [f"in the models of expression, {note}" for note in repeats]
+    return Expressions(grid, column, np.array(partners)), notes + misspelt + repeats

@@ -20,8 +20,16 @@ def test_faults_in_the_grid_are_named_and_the_rest_goes_on():
     found, notes = find_expressions(
         *map(list, zip(*rows, strict=True)), [f"scan{n}" for n in range(len(rows))], "neutral"
     )
-    assert found.grid.columns == ["neutral", "smile", "smile2"] and found.neutral_scans.tolist() == [0, 2, 4, 6, 8, 12]
-    assert found.partners[[1, 10, 11]].tolist() == [0, MISSING, 0]
+    assert found.grid.columns == ["neutral", "smile", "smile2"] and found.neutral_scans.tolist() == [
+        0,
+        2,
+        4,
+        6,
+        8,
+        11,
+        12,
+    ]
+    assert found.partners[[1, 10, 11]].tolist() == [0, MISSING, 11]
     for words in (
         ("no subject", "scan15"),
         ("no neutral", "s5"),
@@ -30,6 +38,14 @@ def test_faults_in_the_grid_are_named_and_the_rest_goes_on():
     ):
         assert any(all(word in note for word in words) for note in notes), words
     assert find_expressions(["a"], ["neutre"], ["a"], "neutral")[0] is None
+
+
+def test_an_expression_is_learnt_against_the_neutral_scan_of_its_own_visit():
+    rows = ["a 1 neutral", "a 2 neutral", "a 2 smile", "a 3 smile", "b 1 neutral", "b 1 smile", "b 2 neutral"]
+    subjects, visits, labels = map(list, zip(*map(str.split, rows), strict=True))
+    found, notes = find_expressions(subjects, labels, rows, "neutral", visits=visits)
+    assert found.grid.cells.tolist() == [[1, 2], [4, 5]] and found.neutral_scans.tolist() == [0, 1, 4, 6]
+    assert found.partners.tolist() == [0, 1, 1, 1, 4, 4, 6] and not notes
 
 
 def joint_data():
