@@ -58,7 +58,7 @@ def _pipeline(run: Run) -> Build:
     registered = stages.screen(run, job)
     everyone, neutral = stages.align(run, registered)
     decomposition = stages.model(run, neutral)
-    stages.evaluate(run, neutral, decomposition)
+    stages.evaluate(run, registered, neutral, decomposition)
 
     recipe = run.recipe
     has_expressions = everyone.expressions is not None and len(everyone.expressions.grid.columns) > 1

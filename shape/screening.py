@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .evaluation.leave_one_out import mahalanobis
+from .evaluation.leave_subject_out import mahalanobis
 from .geometry.mesh import Mesh
 from .models.pca import principal_scores
 from .models.procrustes import align
 from .settings import AlignmentSettings
+from .subjects import independent, numbered, subject_count
 from .types import Array, Indices, Mask
 
 _FEWEST_FOR_STATISTICS = 5
@@ -31,8 +32,10 @@ def signature(mesh: Mesh) -> Array:
     return np.sort(numbers[mesh.faces].sum(1) if len(mesh.faces) else numbers)
 
 
-def compare_shapes(shapes: Array, observed: Mask, from_raw_scans: bool) -> tuple[Array, Indices]:
-    """Each shape's Mahalanobis distance from the others (n,), and the first shape that it is a copy of (n,).
+def compare_shapes(
+    shapes: Array, observed: Mask, from_raw_scans: bool, subjects: Indices | None = None
+) -> tuple[Array, Indices]:
+    """Each shape's Mahalanobis distance from other subjects' (n,), and the first shape that it is a copy of (n,).
 
     shapes (n, s, 3) are a sample of the vertices; those that most scans cover are used. Size counts for nothing in
     the distance, but a copy has its original's. A shape that copies no earlier one has its own number.
@@ -56,8 +59,9 @@ def compare_shapes(shapes: Array, observed: Mask, from_raw_scans: bool) -> tuple
     if len(distinct) >= _FEWEST_FOR_STATISTICS:
         scores, values = principal_scores(rows[distinct])
         padded = np.pad(values, (0, 21))
-        floor = padded[min(20, len(distinct) // 3)] + 1e-3 * padded[2] + limit
-        distances[distinct] = mahalanobis(scores, values, len(distinct), floor)
+        people = independent(numbered(distinct if subjects is None else subjects[distinct]))
+        floor = padded[min(20, subject_count(people) // 3)] + 1e-3 * padded[2] + limit
+        distances[distinct] = mahalanobis(scores, values, people, floor / (len(distinct) - 2))
     return distances[original], original
 
 

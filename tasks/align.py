@@ -17,7 +17,7 @@ from ..storage.arrays import Tensor, allocate, create_tensor, spans, tensor_chun
 from . import pca
 from .cluster import Cluster
 from .screen import Registered
-from .selection import Selection
+from .selection import Selection, stored
 
 _FILLING_ROUNDS, _FILLING_COMPONENTS = 2, 50
 _FEWEST_VERTICES = 4
@@ -37,7 +37,8 @@ class Pairing:
 class Aligned:
     """Aligned vertices (n, m, 3) of a region (v,) of the template, their faces, and their Procrustes mean.
 
-    filled (n,) is the share of each scan's vertices that came from the model.
+    filled (n,) is the share of each scan's vertices that came from the model, and sizes (n,) are the scans'
+    RMS distances from their centroids before any scaling.
     """
 
     vertices: Tensor
@@ -45,6 +46,7 @@ class Aligned:
     faces: Faces
     mean: Points
     filled: Array
+    sizes: Array
     pairing: Pairing | None = None
 
 
@@ -77,9 +79,9 @@ def _procrustes_mean(cluster: Cluster, source: Selection, start: Points, setting
 
 def _write_superimposed(
     span: slice, source: Selection, mean: Points, settings: AlignmentSettings, pairing: Pairing | None, out: Tensor
-) -> None:
+) -> Array:
     shapes = source.read(span)
-    moved = superimpose(shapes, mean, settings)[0]
+    moved, sizes = superimpose(shapes, mean, settings)
     if pairing:
         own, partners = np.arange(span.start, span.stop), pairing.partners[span]
         needed = np.unique(partners[(partners != own) & (partners != MISSING)])
@@ -93,6 +95,7 @@ def _write_superimposed(
             shape = shapes[row].astype(float) * (np.sqrt(mean.var(0).sum()) / size if settings.scale else 1)
             moved[row] = fit_similarity(shape[pairing.stable], anchor[pairing.stable], scale=False)(shape)
     out.write((onto_tangent_space(moved, mean) if settings.tangent else moved).astype(np.float32), span)
+    return sizes
 
 
 def procrustes(
@@ -102,15 +105,15 @@ def procrustes(
     settings: AlignmentSettings,
     out: Tensor,
     pairing: Pairing | None = None,
-) -> Points:
-    """Write the aligned shapes to out, and return their mean, which is turned like start.
+) -> tuple[Points, Array]:
+    """Write the aligned shapes to out. Returns their mean, which is turned like start, and their sizes (n,) before.
 
     With a pairing, that is the mean of the neutral scans, and each other scan is laid on its subject's.
     """
     mean = _procrustes_mean(cluster, source.of_rows(pairing.neutral) if pairing else source, start, settings)
     shared, centre, paired = map(cluster.share, (source, mean, pairing))
-    cluster.map("superimpose", _write_superimposed, out.blocks(0), shared, centre, settings, paired, out)
-    return mean
+    sizes = cluster.map("superimpose", _write_superimposed, out.blocks(0), shared, centre, settings, paired, out)
+    return mean, np.concatenate(sizes)
 
 
 def _movement(pair: Indices, source: Selection) -> Array:
@@ -140,17 +143,21 @@ def _fill(item: tuple[slice, Array], shapes: Tensor, observed: Selection, filler
     shapes.write(filler.fill(shapes.read(span), observed.read(span), scores), span)
 
 
-def _fill_gaps(cluster: Cluster, shapes: Tensor, observed: Selection, faces: Faces, scratch: str) -> None:
+def _fill_gaps(
+    cluster: Cluster, shapes: Tensor, observed: Selection, faces: Faces, teachers: Mask, scratch: str
+) -> None:
     for number in range(_FILLING_ROUNDS):
-        model = pca.decompose(cluster, shapes, None, _FILLING_COMPONENTS, f"{scratch}/{number}")
-        scores = model.leading_scores
-        rank = scores.shape[1]
+        known = stored(cluster, Selection.whole(shapes).of_rows(np.flatnonzero(teachers)), f"{scratch}/{number}/known")
+        model = pca.decompose(cluster, known, None, _FILLING_COMPONENTS, f"{scratch}/{number}")
+        rank = model.leading.shape[1]
+        scores = np.zeros((len(teachers), rank))
+        scores[teachers] = model.leading_scores
         components = create_tensor(
-            f"{scratch}/{number}/components", (rank, *shapes.shape[1:]), (rank, *shapes.chunks[1:])
+            f"{scratch}/{number}/components", (rank, *shapes.shape[1:]), (rank, *known.chunks[1:])
         )
-        mean = pca.write_components(cluster, shapes, model, components)
+        mean = pca.write_components(cluster, known, model, components)
         filler = cluster.share_result(
-            "prepare to fill", _filler, components, mean, faces, model.values[:rank], len(scores)
+            "prepare to fill", _filler, components, mean, faces, model.values[:rank], known.shape[0]
         )
         cluster.map(
             "fill gaps",
@@ -160,6 +167,14 @@ def _fill_gaps(cluster: Cluster, shapes: Tensor, observed: Selection, faces: Fac
             cluster.share(observed),
             filler,
         )
+
+
+def most_leaked(aligned: Aligned, subjects: int) -> float:
+    """About what share of a left-out subject's error the other scans' filled gaps give away.
+
+    One subject's say in a filled vertex is the filling's components over the subjects.
+    """
+    return float(aligned.filled.mean()) * min(1, _FILLING_COMPONENTS / subjects)
 
 
 def choose_region(
@@ -190,10 +205,12 @@ def align(
     store: str | None = None,
     expressions: Expressions | None = None,
     stable: Mask | None = None,
+    teachers: Mask | None = None,
 ) -> Aligned:
     """Align some rows over a region, into the store's `aligned` group or else the scratch space.
 
     Expressions are superimposed on a stable (v,) region; by default, the one that they move least.
+    Gaps are filled from a model of the teachers (n,); by default, of all the rows.
     """
     shape = len(rows), int(region.sum()), 3
     chunks = tensor_chunks(*shape[:2])
@@ -209,8 +226,15 @@ def align(
     filled = np.concatenate(cluster.map("find gaps", _count_by_scan, out.blocks(0), cluster.share(observed)))
     if filled.any():
         guessed = create_tensor(f"{scratch}/guessed", shape, chunks)
-        start = procrustes(cluster, source, start, AlignmentSettings(), guessed)
-        _fill_gaps(cluster, guessed, observed, faces, f"{scratch}/filling")
+        start = procrustes(cluster, source, start, AlignmentSettings(), guessed)[0]
+        _fill_gaps(
+            cluster,
+            guessed,
+            observed,
+            faces,
+            np.ones(len(rows), bool) if teachers is None else teachers,
+            f"{scratch}/filling",
+        )
         source = Selection.whole(guessed)
     pairing = None
     if expressions:
@@ -222,7 +246,8 @@ def align(
         if still.sum() < _FEWEST_VERTICES:
             raise InputError("The region in expression.stable lies outside the modelled region. Name another.")
         pairing = Pairing(expressions.neutral_scans, expressions.partners, still)
-    return Aligned(out, region, faces, procrustes(cluster, source, start, settings, out, pairing), filled, pairing)
+    mean, sizes = procrustes(cluster, source, start, settings, out, pairing)
+    return Aligned(out, region, faces, mean, filled, sizes, pairing)
 
 
 def describe_aligned(

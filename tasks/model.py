@@ -1,6 +1,7 @@
 """The model stage: weighted PCA of the aligned scans."""
 
 import numpy as np
+from scipy import sparse
 
 from ..shape.models.weights import weight_matrix
 from ..shape.settings import ModelSettings
@@ -8,6 +9,14 @@ from ..storage.arrays import allocate, write_group
 from . import pca
 from .align import Aligned
 from .cluster import Cluster
+
+
+def decompose(
+    cluster: Cluster, aligned: Aligned, weighting: str, components: int, scratch: str
+) -> tuple[pca.Decomposition, sparse.csr_array]:
+    """The PCA of the aligned scans, and its weights (v, v)."""
+    weights = weight_matrix(aligned.mean, aligned.faces, weighting)
+    return pca.decompose(cluster, aligned.vertices, weights, components, scratch), weights
 
 
 def model(
@@ -22,8 +31,7 @@ def model(
 ) -> pca.Decomposition:
     """Write a shape model as a group of the store."""
     data = aligned.vertices
-    weights = weight_matrix(aligned.mean, aligned.faces, settings.weighting)
-    decomposition = pca.decompose(cluster, data, weights, settings.components, scratch)
+    decomposition, weights = decompose(cluster, aligned, settings.weighting, settings.components, scratch)
     rank = decomposition.leading.shape[1]
     values = {
         "scan": scans,

@@ -102,9 +102,9 @@ def _gather(
             tensor.write(values, span)
 
 
-def _compare(sample: Tensor, rows: Indices, from_raw_scans: bool) -> tuple[Array, Indices]:
+def _compare(sample: Tensor, rows: Indices, from_raw_scans: bool, subjects: Indices) -> tuple[Array, Indices]:
     values = sample.read(rows)
-    return compare_shapes(values[..., :3], values[..., 3] > 0, from_raw_scans)
+    return compare_shapes(values[..., :3], values[..., 3] > 0, from_raw_scans, subjects)
 
 
 def _reject_copies(records: list[ScanRecord]) -> None:
@@ -144,10 +144,12 @@ def screen(
     unit: str | float,
     yardstick: Yardstick,
     scratch: str,
+    subjects: dict[str, int],
 ) -> tuple[Registered, list[str]]:
     """Write the `registered` group, and set the status and reason of every record in it. Also returns notes.
 
-    A scan is judged among those that have the same label in peers, such as their expression.
+    A scan is judged among those that have the same label in peers, such as their expression. Its distance from
+    the cohort is from the other subjects.
     """
     require_enough(records)
     usable = [record for record in records if record.status == "accepted"]
@@ -175,8 +177,9 @@ def screen(
     _reject_copies([usable[row] for row in registered.accepted])
     if len(rows := registered.accepted):
         judged = [usable[row] for row in rows]
+        whose = np.array([subjects[record.scan] for record in judged])
         for record, distance, original in zip(
-            judged, *cluster.run("compare", _compare, sample, rows, not job.registered), strict=True
+            judged, *cluster.run("compare", _compare, sample, rows, not job.registered, whose), strict=True
         ):
             record.figures |= {"mahalanobis": float(distance)} if np.isfinite(distance) else {}
             if judged[original] is not record:

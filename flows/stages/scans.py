@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ...shape.expression.grid import labels_of
 from ...shape.settings import LandmarkSettings
+from ...shape.subjects import subjects_of
 from ...shape.units import Yardstick
 from ...storage.arrays import tensor_chunks
 from ...storage.results import digest
@@ -40,8 +41,9 @@ def prepare(run: Run) -> Job:
         *(str(scan.path.parent) for scan in inputs.scans[:1]),
     ]
     preflight.check_workers(cluster, list(dict.fromkeys(filter(None, folders))), draft.scratch)
-    subjects = inputs.metadata.columns.get("subject") if "expression" in inputs.metadata.columns else None
-    preflight.check_size(cluster, len(inputs.names if subjects is None else set(subjects)))
+    expressions = labels_of(inputs.metadata.columns["expression"]) if "expression" in inputs.metadata.columns else []
+    neutral = sum(label.casefold() == recipe.expression.neutral.casefold() for label in expressions)
+    preflight.check_size(cluster, neutral if neutral and "subject" in inputs.metadata.columns else len(inputs.names))
     landmarks = LandmarkSettings(**recipe.landmarks.model_dump(exclude={"folder"}))
     job = Job(
         draft.study.location,
@@ -111,6 +113,7 @@ def screen(run: Run, job: Job) -> Registered:
         run.recipe.unit,
         yardstick,
         run.draft.scratch,
+        dict(zip(inputs.names, subjects_of(inputs.metadata.columns, len(inputs.names)).tolist(), strict=True)),
     )
     note(run, *notes)
     for scan in [scan for scan in run.records if scan.reason][:_PROBLEMS_SHOWN]:

@@ -8,9 +8,11 @@ from ...shape.errors import InputError
 from ...storage.arrays import Tensor
 from ...storage.texels import Texels
 from ...tasks import texture as texturing
+from ...tasks.evaluate import Gaps
 from ...tasks.limits import FEWEST_SCANS
 from ...tasks.register import release_sandboxes
 from ...tasks.scan_work import Job
+from ...tasks.selection import Selection
 from ...tasks.texture_work import layout_of
 from ..run import Run
 from ..stage import note, optional, stage
@@ -32,7 +34,9 @@ def _model(run: Run, maps: Tensor, mapped: list[str], cohort: Cohort, prefix: st
         run.cluster, data, names, covered, settings.components, draft.store, group, f"{draft.scratch}/{group}"
     )
     texels = np.random.default_rng(run.recipe.evaluation.seed).permutation(np.flatnonzero(covered))[:_MEASURED_TEXELS]
-    curves = evaluated(run, data, names, model, f"{group}_evaluation", np.sort(texels))
+    seen = Selection.whole(Tensor.open(f"{draft.store}/texture_maps/seen")).of_rows(rows)
+    gaps = Gaps(seen, covered.ravel() * 1.0)
+    curves = evaluated(run, data, names, model, f"{group}_evaluation", gaps, np.sort(texels))
     return {"scans": len(names), "components": model.leading.shape[1], "evaluation": curves}
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...shape.errors import InputError
 from ...shape.settings import ModelSettings
+from ...shape.subjects import members, subject_count
 from ...shape.tissue.heads import TissueModels
 from ...shape.units import Yardstick
 from ...storage.arrays import write_group
@@ -24,7 +25,7 @@ from ...tasks.selection import Selection
 from ...tasks.thickness import Side
 from ..run import Run
 from ..stage import announce, note, stage
-from .shapes import Cohort, evaluated
+from .shapes import Cohort, evaluated, gaps_of, subjects_named
 
 _FEWEST_PAIRS, _HELD_OUT_EVERY, _MOST_HELD_OUT = 6, 6, 10
 
@@ -95,8 +96,20 @@ def skull(run: Run, job: Job) -> Side:
     recipe, template, scratch = run.recipe, run.inputs.skull_template, f"{run.draft.scratch}/skull"
     assert template is not None
     yardstick = Yardstick.of(template, run.draft.record["template"]["eye_span"], skull=True)
+    names = [record.scan for record in run.skull_records]
+    subjects = dict(zip(names, subjects_named(run, names).tolist(), strict=True))
     registered, notes = screening.screen(
-        run.cluster, run.skull_records, template, job, None, recipe.screening, {}, recipe.unit, yardstick, scratch
+        run.cluster,
+        run.skull_records,
+        template,
+        job,
+        None,
+        recipe.screening,
+        {},
+        recipe.unit,
+        yardstick,
+        scratch,
+        subjects,
     )
     note(
         run,
@@ -112,7 +125,8 @@ def skull(run: Run, job: Job) -> Side:
     )
     aligning.describe_aligned(job.store, side.aligned, side.names, {}, recipe.alignment)
     model = modelling.model(run.cluster, side.aligned, side.names, settings, job.store, scratch, scaled=False)
-    curves = evaluated(run, side.aligned.vertices, side.names, model, "skull/evaluation")
+    gaps = gaps_of(run, registered, rows, side.aligned, template, recipe.alignment)
+    curves = evaluated(run, side.aligned.vertices, side.names, model, "skull/evaluation", gaps)
     run.draft.record["skull"] |= {"scans": len(rows), "vertices": int(region.sum()), "evaluation": curves}
     return side
 
@@ -124,13 +138,14 @@ def thickness(
     """Measure and model the tissue over each paired skull. Returns the models, both sides and the held-out pairs."""
     skins = side_of(registered, neutral.aligned, neutral.rows)
     pairs = np.random.default_rng(0).permutation(sound_pairs(run, skulls, skins)).tolist()
-    if len(pairs) < _FEWEST_PAIRS:
+    subjects = subjects_named(run, pairs)
+    if (count := subject_count(subjects)) < _FEWEST_PAIRS:
         raise InputError(
-            f"It needs {_FEWEST_PAIRS} subjects with a skull and a skin of the same name and frame, and has "
-            f"{len(pairs)}."
+            f"It needs {_FEWEST_PAIRS} subjects with a skull and a skin of the same name and frame, and has {count}."
         )
-    count = min(len(pairs) // _HELD_OUT_EVERY, _MOST_HELD_OUT)
-    held_out, pairs, draft = sorted(pairs[:count]), sorted(pairs[count:]), run.draft
+    held = [scans[0] for scans in members(subjects)[: min(count // _HELD_OUT_EVERY, _MOST_HELD_OUT)]]
+    held_out, draft = sorted(pairs[row] for row in held), run.draft
+    pairs = sorted(name for name, subject in zip(pairs, subjects, strict=True) if subject >= len(held))
     models, figures = measuring.thickness(
         run.cluster,
         skulls,

@@ -126,10 +126,3 @@ def residuals(scores: DeviceArray, values: Array, subject_count: int, counts: Se
         remaining = xp.concat([remaining[..., :near], remaining[..., near:] @ interpolation.mT], axis=2)
     remaining *= factor * padded
     return remaining[..., :-1]
-
-
-def mahalanobis(scores: Array, values: Array, subject_count: int, floor: float) -> Array:
-    """Each subject's Mahalanobis distance (b,) from a model of the others, with floor added to its eigenvalues."""
-    factor = subject_count / (subject_count - 1)
-    leverage = factor * (scores**2 / (values + floor)).sum(1)
-    return np.sqrt((subject_count - 2) * factor * leverage / np.maximum(1 - leverage, 1e-12))

@@ -79,9 +79,9 @@ class Differences:
             multiples, rest, width = 0 * multiples, differences, rank
         return cls(multiples, xp.astype(xp.flip(rest[:, :width], axis=1), xp.float32))
 
-    def summed_distances(self, shapes: DeviceArray, basis: DeviceArray) -> DeviceArray:
-        """The sum (b,) of their lengths over v vertices, from the centred shapes (3, b, v) and components (3, r, v)."""
-        xp, width, squared = namespace(basis), self.scores.shape[1], 0
+    def squared_distances(self, shapes: DeviceArray, basis: DeviceArray) -> DeviceArray:
+        """Their squared lengths (b, v), from the centred shapes (3, b, v) and components (3, r, v)."""
+        width, squared = self.scores.shape[1], 0
         for axis in range(3):
             moves = self.scores @ basis[axis, -width:, :]
             if width < basis.shape[1]:
@@ -89,4 +89,4 @@ class Differences:
             moves *= moves
             moves += squared
             squared = moves
-        return xp.sum(xp.sqrt(squared), axis=1, dtype=xp.float64)
+        return squared

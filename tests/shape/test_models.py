@@ -56,7 +56,7 @@ def test_distances_skip_most_components_at_a_low_count_and_lose_nothing():
     for count, left in zip(counts, leave_one_out.residuals(scores[:4], values, 300, counts), strict=True):
         differences = measures.Differences.of(left, scores[:4])
         expected = [np.linalg.norm(refitted(rows, row, count).reshape(-1, 3), axis=1).sum() for row in range(4)]
-        ours = differences.summed_distances(planes((rows - rows.mean(0))[:4]), planes(basis[::-1]))
+        ours = np.sqrt(differences.squared_distances(planes((rows - rows.mean(0))[:4]), planes(basis[::-1]))).sum(1)
         np.testing.assert_allclose(ours, expected, rtol=1e-6)
         widths.append(differences.scores.shape[1])
     assert widths[0] < 100 and widths[1] == 299
@@ -67,15 +67,6 @@ def test_leave_one_out_handles_copies_zero_scores_and_ties():
     assert_matches_refits(np.vstack([rows, rows[:2], np.vstack([rows, rows[:2]]).mean(0)]), [1, 3, 5, 6])
     cross = np.vstack([np.diag([5.0, 3, 3, 1]), -np.diag([5.0, 3, 3, 1])])
     assert_matches_refits(cross, [1, 3, 4])
-
-
-def test_the_left_out_mahalanobis_distance_equals_refitting():
-    rows = np.random.default_rng(1).normal(size=(12, 4))
-    values, scores, _ = decomposed(rows)
-    for subject, distance in enumerate(leave_one_out.mahalanobis(scores, values, 12, floor=0.5)):
-        others = np.delete(rows, subject, axis=0)
-        left = rows[subject] - others.mean(0)
-        assert distance**2 == pytest.approx(left @ np.linalg.solve(np.cov(others.T) + 0.05 * np.eye(4), left))
 
 
 @given(st.integers(0, 10**6))
@@ -116,7 +107,7 @@ def test_dense_work_gives_the_same_on_another_device(move):
             basis,
             left,
             nearest,
-            measures.Differences.of(left[1, ...], put(scores)).summed_distances(
+            measures.Differences.of(left[1, ...], put(scores)).squared_distances(
                 put(planes(rows)), put(planes(basis[::-1]))
             ),
         )
@@ -181,3 +172,13 @@ def test_pca_in_memory_matches_an_svd_whichever_side_is_shorter(seed, count, col
     np.testing.assert_allclose([values, squares], [singular[:rank] ** 2] * 2, rtol=1e-6)
     np.testing.assert_allclose(np.abs(axes), np.abs(right[:rank]), atol=1e-6)
     np.testing.assert_allclose(np.abs(scores), np.abs(centred @ right[:rank].T), atol=1e-6)
+
+
+def test_screening_finds_an_odd_subject_whose_scans_vouch_for_one_another():
+    shapes, subjects = variations(blob(2).vertices, 30).repeat(4, 0), np.arange(30).repeat(4)
+    shapes += np.random.default_rng(0).normal(0, 0.3, shapes.shape)
+    everywhere, criterion = np.ones(shapes.shape[:2], bool), CRITERIA["mahalanobis"]
+    assert criterion.scores(compare_shapes(shapes, everywhere, False, subjects)[0], 1).max() < 5
+    shapes[12:16, :20] += 25
+    scores = [criterion.scores(compare_shapes(shapes, everywhere, False, whose)[0], 1) for whose in (subjects, None)]
+    assert np.flatnonzero(scores[0] > 5).tolist() == [12, 13, 14, 15] and scores[1].max() < 5

@@ -10,7 +10,7 @@ from headform.shape.settings import AlignmentSettings, EvaluationSettings
 from headform.storage.arrays import create_tensor, tensor_chunks
 from headform.tasks import pca
 from headform.tasks.align import procrustes
-from headform.tasks.evaluate import evaluate
+from headform.tasks.evaluate import Gaps, evaluate
 from headform.tasks.selection import Selection
 from scipy import linalg
 from support import blob, variations
@@ -66,6 +66,36 @@ def test_pca_and_evaluation_match_brute_force(cluster, tmp_path, monkeypatch, we
     assert curves["specificity"][3] == pytest.approx(
         np.linalg.norm(nearest.reshape(20, -1, 3), axis=2).mean(), rel=1e-5
     )
+
+
+def test_subjects_are_left_out_whole_and_only_observed_vertices_are_measured(cluster, tmp_path):
+    subjects, weights = (
+        np.array([0, 1, 0, 2, 3, 3, 3, 4, 5, 1, 6, 7, 0]),
+        weight_matrix(MESH.vertices, MESH.faces, "area"),
+    )
+    data, seen = stored(tmp_path, SHAPES, (4, 60, 3)), np.random.default_rng(0).random((13, 162)) < 0.8
+    observed = create_tensor(str(tmp_path / "observed"), seen.shape, (4, 162), "bool")
+    observed.write(seen)
+    decomposition, gaps = (
+        pca.decompose(cluster, data, weights, 12, str(tmp_path)),
+        Gaps(Selection.whole(observed), weights.diagonal()),
+    )
+    curves, _ = evaluate(
+        cluster, data, decomposition, EvaluationSettings(), str(tmp_path), False, subjects=subjects, gaps=gaps
+    )
+    errors = np.zeros((2, 13))
+    for scan, subject in enumerate(subjects):
+        _, basis, root = dense_model(others := SHAPES[subjects != subject], weights)
+        left = (SHAPES[scan] - others.mean(0, dtype=float)).ravel()
+        distances = np.linalg.norm((left - (basis[:7] @ root.T @ root @ left) @ basis[:7]).reshape(-1, 3), axis=1)
+        errors[:, scan] = (
+            distances[seen[scan]].mean(),
+            np.average(distances**2, weights=gaps.weights * seen[scan]) ** 0.5,
+        )
+    by_subject = np.mean([errors[:, subjects == subject].mean(1) for subject in range(8)], axis=0)
+    assert curves["k"][-1] == 7
+    np.testing.assert_allclose(curves["scan_generalization"][:, -1], errors[0], rtol=1e-4)
+    np.testing.assert_allclose([curves["generalization"][-1], curves["generalization_rms"][-1]], by_subject, rtol=1e-4)
 
 
 def test_components_stay_orthonormal_down_to_the_rounding_of_the_data(cluster, tmp_path):
