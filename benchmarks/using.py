@@ -1,4 +1,4 @@
-"""Fitting, completion, assessment and covariates, with a model of 60 simulated heads."""
+"""Fitting, completion and covariates, with a model of 60 simulated heads."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,10 +9,7 @@ from headform.shape.geometry.mesh import lengths, vertex_normals
 from headform.shape.geometry.proximity import Surface
 from headform.shape.geometry.similarity import fit_similarity
 from headform.shape.models.completion import complete
-from headform.shape.statistics.assessment import Norm
-from headform.shape.statistics.permutation import PermutationTest, p_values
 from headform.storage import Build
-from headform.storage.models import stored_metadata
 from headform.storage.scans import find_scans
 from headform.tasks.reference import Reference
 from threadpoolctl import threadpool_limits
@@ -68,13 +65,6 @@ def unseen(folder: Path, made: Build) -> Iterator[Row]:
         ours <= 0.7 * mean,
     )
     yield Row("Truth within its 95% intervals", f"{inside:.1%}", "", "90 to 99%", 0.9 <= inside <= 0.99)
-    norm = Norm(model, group["scores"].values, group["distance"].values)
-    percentiles = np.array([norm.standing(truth).percentile for truth in truths])
-    yield Row(
-        "200 unseen heads above the 50th and 95th percentile",
-        f"{(percentiles > 50).mean():.0%} and {(percentiles > 95).mean():.1%}",
-        "nominal 50% and 5%",
-    )
 
 
 def covariates(made: Build) -> Iterator[Row]:
@@ -103,22 +93,6 @@ def covariates(made: Build) -> Iterator[Row]:
         "",
         "recovered",
         correlation > 0.7 and p_value <= 0.05,
-    )
-
-    outwards = np.einsum("nvi,vi->nv", made.open("aligned")["vertices"].values[:, ::10], normals[::10])
-    columns = stored_metadata(made, made.open("shape")["scan"].values.tolist())
-    random = np.random.default_rng(0)
-    rejected = []
-    for seed in range(1000):
-        test = PermutationTest.of("sex", {"sex": random.permutation(columns["sex"]), "age": columns["age"]}, 99, seed)
-        statistics = test.statistic(*test.sums(outwards))
-        rejected.append(p_values(statistics[0], statistics.max(1)).min() <= 0.05 + 1e-12)
-    yield Row(
-        "Any vertex rejected, in 1,000 shuffles of sex",
-        f"{np.mean(rejected):.1%}",
-        "",
-        "5%, within sampling error",
-        abs(np.mean(rejected) - 0.05) < 0.014,
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..shape.errors import InputError
 from ..shape.settings import PLSSettings
 from ..shape.statistics.clinical import agreement, features, nested_pls
+from ..shape.subjects import numbered, subject_count
 from ..shape.types import Array, Faces, Indices, Mask
 from ..storage.arrays import Tensor, create_tensor, tensor_chunks, write_group
 from . import pca
@@ -47,7 +48,7 @@ def pls(
     names: list[str],
     name: str,
     column: Array,
-    subjects: list[str],
+    subjects: Indices,
     region: Mask,
     settings: PLSSettings,
     store: str,
@@ -55,11 +56,11 @@ def pls(
 ) -> dict[str, Any]:
     """Write a model of one score over a region (m,) of the aligned vertices, and return its figures."""
     rows = np.flatnonzero(np.isfinite(column))
-    values, groups = column[rows], np.unique(np.array(subjects)[rows], return_inverse=True)[1]
-    if len(set(groups)) < _FEWEST_SCANS or not np.ptp(values) or not region.any():
+    values, groups = column[rows], numbered(subjects[rows])
+    if subject_count(groups) < _FEWEST_SCANS or not np.ptp(values) or not region.any():
         raise InputError(
-            f"It needs {_FEWEST_SCANS} subjects whose scores differ, and a modelled region; {len(set(groups))} have a "
-            "score."
+            f"It needs {_FEWEST_SCANS} subjects whose scores differ, and a modelled region; "
+            f"{subject_count(groups)} have a score."
         )
     shared = [cluster.share(part) for part in (Selection.whole(aligned.vertices).of_rows(rows), aligned.faces, region)]
     scale, shape = cluster.run("scale curvature", _curvature_scale, *shared), (len(rows), int(region.sum()))
@@ -72,8 +73,9 @@ def pls(
     few_whole_numbers = bool((values == np.round(values)).all()) and len(set(values)) <= _MOST_GRADES
     figures = {
         "scans": len(rows),
+        "subjects": subject_count(groups),
         "components": components,
-        **agreement(values, predicted, few_whole_numbers if settings.graded is None else settings.graded),
+        **agreement(values, predicted, few_whole_numbers if settings.graded is None else settings.graded, groups),
     }
     variables = {
         "centre": centre,

@@ -1,71 +1,82 @@
-"""The covariates stage: regression, permutation tests and a t-SNE."""
+"""The covariates stage: regression, permutation tests, classification and a t-SNE."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ..shape.geometry.mesh import vertex_normals
 from ..shape.settings import CovariateSettings
-from ..shape.statistics.permutation import PermutationTest, p_values
-from ..shape.statistics.regression import complete_rows, regress_scores
+from ..shape.statistics.comparison import Sample, comparison, unit_of
+from ..shape.statistics.permutation import Evidence, PermutationTest
+from ..shape.statistics.regression import regress_scores
 from ..shape.types import Array, Indices
-from ..storage.arrays import Tensor, spans, write_group
+from ..storage.arrays import Tensor, write_group
 from .align import Aligned
 from .cluster import Cluster
 from .pca import Decomposition
 
-_VERTICES_AT_ONCE, _EMBEDDED_COMPONENTS = 512, 30
+_EMBEDDED_COMPONENTS = 30
+_RESOLUTION = 1e-6  # of a shape's size: the rounding of float32
 
 
-def regression(name: str, column: Array, model: Decomposition, store: str) -> dict[str, Any]:
+def regression(name: str, column: Array, subjects: Indices, model: Decomposition, store: str) -> dict[str, Any]:
     """Write the expected scores across one covariate's range, and return the regression's figures."""
     count, rank = model.leading.shape
-    fitted = regress_scores(model.leading * np.sqrt(count - 1), model.values[:rank], {name: column})
+    fitted = regress_scores(model.leading * np.sqrt(count - 1), model.values[:rank], {name: column}, subjects)
     steps = fitted.terms[0].steps()
     write_group(
         store, f"regression/{name}", {"level": steps, "predicted": [fitted.predict({name: step}) for step in steps]}
     )
     return {
         "scans": len(fitted.residuals),
+        "subjects": fitted.subjects,
         "explained": fitted.explained,
         "bends": [float(knot) for knot in fitted.terms[0].knots],
     }
 
 
-def _test_block(block: slice, data: Tensor, rows: Indices, normals: Array, test: PermutationTest) -> tuple[Array, ...]:
-    """Each vertex's effect and statistic, and for each permutation the largest statistic and the block's sums."""
-    shapes, results = data.read(slice(None), block), []
-    for part in spans(shapes.shape[1], _VERTICES_AT_ONCE):
-        outwards = np.einsum("nvi,vi->nv", shapes[rows, part], normals[block][part], dtype=float)
-        explained, left = test.sums(outwards)
-        statistics = test.statistic(explained, left)
-        results.append((test.contrast @ outwards, statistics[0], statistics.max(1), explained.sum(1), left.sum(1)))
-    effect, statistic, largest, explained, left = zip(*results, strict=True)
-    return np.concatenate(effect), np.concatenate(statistic), np.max(largest, 0), np.sum(explained, 0), np.sum(left, 0)
+def _outwards(block: slice, data: Tensor, rows: Indices, normals: Array) -> Array:
+    return np.einsum("nvi,vi->nv", data.read(slice(None), block)[rows], normals[block], dtype=float)
+
+
+def _spreads(block: slice, data: Tensor, rows: Indices, normals: Array, test: PermutationTest) -> Array:
+    return test.spreads(_outwards(block, data, rows, normals))
+
+
+def _evidence(
+    block: slice, data: Tensor, rows: Indices, normals: Array, test: PermutationTest, least: float
+) -> Evidence:
+    return test.evidence(_outwards(block, data, rows, normals), least)
 
 
 def differences(
-    cluster: Cluster, aligned: Aligned, name: str, columns: Mapping[str, Array], settings: CovariateSettings, store: str
+    cluster: Cluster,
+    aligned: Aligned,
+    name: str,
+    sample: Sample,
+    rows: Indices,
+    named: bool,
+    settings: CovariateSettings,
+    store: str,
 ) -> dict[str, Any]:
-    """Test one of columns, given the others; write its corrected map, and return its figures."""
-    rows = np.flatnonzero(complete_rows(columns))
-    test = PermutationTest.of(
-        name, {key: column[rows] for key, column in columns.items()}, settings.permutations, settings.seed
-    )
-    shared = map(cluster.share, (rows, vertex_normals(aligned.mean, aligned.faces), test))
-    blocks = cluster.map(f"permute {name}", _test_block, aligned.vertices.blocks(1), aligned.vertices, *shared)
-    effect, statistic, largest, explained, left = zip(*blocks, strict=True)
-    corrected, overall = p_values(np.concatenate(statistic), np.max(largest, 0)), np.sum(explained, 0) / np.sum(left, 0)
-    levels = [] if columns[name].dtype.kind == "f" else sorted(set(columns[name][rows].tolist()))
+    """Test one column of a sample of the aligned rows, given the others; write its map, and return its figures."""
+    test, terms = comparison(name, sample, settings.permutations, settings.seed)
+    blocks, column = aligned.vertices.blocks(1), sample.columns[name]
+    shared = aligned.vertices, *map(cluster.share, (rows, vertex_normals(aligned.mean, aligned.faces)))
+    if not test.within:
+        test = test.scaled(cluster.total(f"scale {name}", _spreads, blocks, *shared, cluster.share(test)))
+    least = _RESOLUTION * float(aligned.mean.std())
+    evidence = Evidence.joined(cluster.map(f"permute {name}", _evidence, blocks, *shared, cluster.share(test), least))
+    levels = [] if column.dtype.kind == "f" else sorted(set(column.tolist()))
     figures = {
-        "scans": len(rows),
-        "adjusted_for": [key for key in columns if key != name],
+        **unit_of(test, len(rows), named),
+        "adjusted_for": [term.name for term in terms],
+        "bends": {term.name: list(term.knots) for term in terms if term.knots},
         "contrast": f"{levels[-1]} less {levels[0]}" if levels else f"one unit of {name}",
-        "p_value": float(p_values(overall[:1], overall)[0]),
-        "significant": float((corrected <= 0.05).mean()),
+        "p_value": evidence.p_value,
+        "significant": float((evidence.corrected <= 0.05).mean()),
     }
-    values = {"effect": np.concatenate(effect), "statistic": np.concatenate(statistic), "p_value": corrected}
+    values = {"effect": evidence.effect, "statistic": evidence.statistic, "p_value": evidence.corrected}
     write_group(store, f"differences/{name}", values | {"vertex": np.flatnonzero(aligned.region)}, attributes=figures)
     return figures
 

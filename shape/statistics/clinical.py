@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.special import stdtr
 
 from ..geometry.laplacian import stiffness_matrix
 from ..geometry.mesh import dot, vertex_areas, vertex_normals
+from ..subjects import averaging, in_folds, shares
 from ..types import Array, Faces, Indices, Points
 
 
@@ -41,12 +43,6 @@ def pls_coefficients(rows: Array, values: Array, most: int) -> Array:
     return np.cumsum(np.pad(steps, ((0, most - len(steps)), (0, 0))), axis=0)
 
 
-def _folds(groups: Indices, count: int, seed: int) -> list[Array]:
-    """Masks that part the scans, never parting a group."""
-    labels = np.random.default_rng(seed).permutation(np.unique(groups))
-    return [np.isin(groups, labels[fold::count]) for fold in range(min(count, len(labels)))]
-
-
 def _predict(rows: Array, values: Array, held: Array, most: int) -> Array:
     centre, level = rows[~held].mean(0), values[~held].mean()
     return level + (rows[held] - centre) @ pls_coefficients(rows[~held], values[~held], most).T
@@ -55,7 +51,7 @@ def _predict(rows: Array, values: Array, held: Array, most: int) -> Array:
 def _best_count(rows: Array, values: Array, groups: Indices, most: int, folds: int, seed: int) -> int:
     errors = sum(
         np.square(_predict(rows, values, held, most) - values[held, None]).sum(0)
-        for held in _folds(groups, folds, seed)
+        for held in in_folds(groups, folds, seed)
     )
     return int(np.argmin(errors)) + 1
 
@@ -72,7 +68,7 @@ class ScoreModel:
 def nested_pls(rows: Array, values: Array, groups: Indices, most: int, folds: int, seed: int) -> ScoreModel:
     """PLS of values (n,) on rows (n, d). The count is chosen inside each outer fold, and then on all the scans."""
     predicted = np.empty(len(values))
-    for held in _folds(groups, folds, seed):
+    for held in in_folds(groups, folds, seed):
         count = _best_count(rows[~held], values[~held], groups[~held], most, folds, seed + 1)
         predicted[held] = _predict(rows, values, held, count)[:, -1]
     count = _best_count(rows, values, groups, most, folds, seed + 1)
@@ -84,12 +80,27 @@ def nearest_grade(predicted: Array, grades: Array) -> Indices:
     return np.abs(np.asarray(predicted)[..., None] - grades).argmin(-1)
 
 
-def agreement(actual: Array, predicted: Array, graded: bool) -> dict[str, Any]:
-    """How well predictions (n,) agree with the scores; for grades, also as a confusion matrix, actual by predicted."""
+def _beats_the_mean(gains: Array) -> bool:
+    """Whether the subjects' gains (s,) in squared error are positive, by a one-sided t test at 5%."""
+    error = gains.std(ddof=1) / np.sqrt(len(gains))
+    return bool(gains.mean() > 0 and stdtr(len(gains) - 1, -gains.mean() / max(error, 1e-300)) <= 0.05)
+
+
+def agreement(actual: Array, predicted: Array, graded: bool, subjects: Indices | None = None) -> dict[str, Any]:
+    """How well predictions (n,) agree with the scores; for grades, also as a confusion matrix, actual by predicted.
+
+    In the errors, every subject counts alike.
+    """
     from sklearn.metrics import cohen_kappa_score, confusion_matrix
 
-    squared = float(np.mean((predicted - actual) ** 2))
-    figures: dict[str, Any] = {"rmse": squared**0.5, "r2": 1 - squared / float(actual.var())}
+    subjects = np.arange(len(actual)) if subjects is None else subjects
+    mean = np.average(actual, weights=shares(subjects))
+    ours, plain = (averaging(subjects) @ np.square(guess - actual) for guess in (predicted, mean))
+    figures: dict[str, Any] = {
+        "rmse": float(np.sqrt(ours.mean())),
+        "r2": float(1 - ours.mean() / plain.mean()),
+        "beats_the_mean": _beats_the_mean(plain - ours),
+    }
     if graded:
         grades = np.unique(actual)
         places, labels = (nearest_grade(actual, grades), nearest_grade(predicted, grades)), np.arange(len(grades))

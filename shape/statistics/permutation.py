@@ -1,70 +1,237 @@
-"""Permutation tests of one covariate's effect on shape, adjusted for others as by Freedman and Lane (1983)."""
+"""Permutation tests of one effect on shape, adjusted for others as by Freedman and Lane (1983).
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+The statistic is an F whose denominator lets every subject have their own variance: Welch's for two groups, and
+the paired t squared for two visits. That alone is not enough for the largest of many statistics. So the
+residuals are also brought to one scale before they are permuted, and take the scale of the place where they land.
+
+Three or more visits are seldom exchangeable, since neighbours in time are more alike. Mirroring all of a subject's
+residuals keeps that likeness. Both are then tried, and the larger p-value counts.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from ..errors import InputError
-from ..types import Array
-from .regression import Term, design_of
+from ..subjects import averaging, by_size, numbered, subject_count
+from ..types import Array, Indices
 
-_AT_ONCE = 250
+_WITHIN_FROM = 0.2  # the share of a factor's variation that lies within subjects
+_FEWEST_TO_MIRROR = 8  # subjects; fewer have too few mirror images to reach a small p-value
+_VALUES_AT_ONCE, _COLUMNS_AT_ONCE = 2e6, 512
+
+
+def added_to(basis: Array, columns: Array) -> Array:
+    """An orthonormal basis (n, q) of what columns (n, c) add to an orthonormal basis (n, p)."""
+    columns = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+    if not columns.size:
+        return columns
+    left, singular, _ = linalg.svd(columns - basis @ (basis.T @ columns), full_matrices=False)
+    return left[:, singular > 1e-8]
+
+
+def _span(columns: Array) -> Array:
+    return added_to(np.zeros((len(columns), 0)), columns)
+
+
+def _is_within(tested: Array, nuisance: Array, subjects: Indices) -> bool:
+    added = added_to(_span(nuisance), tested)
+    return bool(np.square(added - (averaging(subjects) @ added)[subjects]).sum() > _WITHIN_FROM * added.shape[1])
+
+
+def _variance_blocks(basis: Array, freedom: int, blocks: Indices) -> sparse.csr_array:
+    """K (u, u), such that e K e of the residuals estimates the tested sum of squares that chance would give.
+
+    Each block of rows may have any covariance. This is the CR2 estimator of Bell and McCaffrey (2002).
+    """
+    total = sparse.csr_array((len(basis),) * 2)
+    for rows in by_size(blocks):
+        size, own = rows.shape[1], basis[rows]
+        values, vectors = np.linalg.eigh(np.eye(size) - own @ own.mT)
+        factors = np.where(values > 1e-8, np.maximum(values, 1e-8) ** -0.5, 0)
+        root = vectors * factors[:, None] @ vectors.mT @ own[..., :freedom]
+        places = np.repeat(rows, size, axis=1).ravel(), np.tile(rows, size).ravel()
+        total += sparse.csr_array(((root @ root.mT).ravel(), places), total.shape)
+    return total
 
 
 @dataclass(frozen=True, eq=False)
 class PermutationTest:
-    """Orthonormal bases of the nuisance (n, p) and of what the tested covariate adds (n, q).
+    """A test on u rows, which are subjects' means, or for a factor within subjects, their visits.
 
-    contrast (n,) gives its effect: the last level less the first, or the change for one unit.
+    means (u, n) makes the rows from the scans, and owners (u,) are their subjects. basis (u, p) is orthonormal:
+    first the tested effect's `freedom` columns, then `adjusted` columns of nuisance, then any later terms.
+    contrast (u,) gives the coefficient of the last tested column.
     """
 
-    nuisance: Array
-    tested: Array
+    means: sparse.csr_array
+    owners: Indices
+    within: bool
+    basis: Array
+    freedom: int
+    adjusted: int
     contrast: Array
+    scales: Array
     permutations: int
     seed: int
 
     @classmethod
-    def of(cls, name: str, columns: Mapping[str, Array], permutations: int, seed: int) -> "PermutationTest":
-        """The test of one of columns, which have no missing values, given the others."""
-        term, count = Term.of(name, columns[name]), len(columns[name])
-        others = design_of(
-            [Term.of(other, column) for other, column in columns.items() if other != name], columns, count
-        )
-        nuisance, own = linalg.orth(others), term.design(columns[name])
-        added = own - nuisance @ (nuisance.T @ own)
-        if np.linalg.matrix_rank(added, tol=1e-8) < own.shape[1] or count <= nuisance.shape[1] + own.shape[1]:
+    def of(
+        cls,
+        tested: Array,
+        nuisance: Array,
+        subjects: Indices,
+        permutations: int,
+        seed: int,
+        *,
+        visits: Indices | None = None,
+        later: Array | None = None,
+    ) -> "PermutationTest":
+        """The test of columns (n, q) given others (n, p), which hold the constant. later (n, l) lessen the residual.
+
+        Repeats at one of a subject's visits (n,) are averaged, since they are more alike than visits are.
+        """
+        within = _is_within(tested, nuisance, subjects)
+        cells = np.c_[subjects, subjects if visits is None else visits, tested].tolist()
+        rows = numbered([tuple(cell) for cell in cells] if within else subjects)
+        owners = numbered(subjects[np.unique(rows, return_index=True)[1]])
+        test = cls(averaging(rows), owners, within, tested, 0, 0, tested, np.ones(len(owners)), permutations, seed)
+
+        def reduced(columns: Array) -> Array:
+            values = test.rows(columns)
+            return values * (np.abs(values).max(0) > 1e-9 * np.abs(columns).max(0))
+
+        own, others = reduced(tested), _span(reduced(nuisance))
+        basis = np.c_[added := added_to(others, own), others]
+        basis = basis if later is None else np.c_[basis, added_to(basis, reduced(later))]
+        if not added.shape[1] or len(owners) - within * subject_count(owners) <= basis.shape[1]:
             raise InputError(
-                f"The effect of {name!r} cannot be told from the adjustments with {count} scans. Adjust for less."
+                f"Its effect cannot be told from the other columns' with {subject_count(owners)} subjects. "
+                "Adjust for less."
             )
+        contrast = np.linalg.pinv(own - others @ (others.T @ own), 1e-8)[-1]
+        return replace(test, basis=basis, freedom=added.shape[1], adjusted=others.shape[1], contrast=contrast)
+
+    @property
+    def subjects(self) -> int:
+        """How many subjects the test rests on."""
+        return int((np.bincount(self.owners) > self.within).sum())
+
+    @property
+    def residual_freedom(self) -> int:
+        """The degrees of freedom that the model leaves."""
+        return len(self.owners) - self.within * subject_count(self.owners) - self.basis.shape[1]
+
+    def rows(self, values: Array) -> Array:
+        """The test's rows (u, d), from the scans' values (n, d)."""
+        rows = self.means @ values
+        return rows - (averaging(self.owners) @ rows)[self.owners] if self.within else rows
+
+    def _residuals(self, values: Array) -> Array:
+        rows, nuisance = self.rows(values), self.basis[:, self.freedom : self.freedom + self.adjusted]
+        return rows - nuisance @ (nuisance.T @ rows)
+
+    def spreads(self, values: Array) -> Array:
+        """Each row's sum of squares (u,) in values (n, d) that the nuisance leaves. They add up over blocks."""
+        return np.square(self._residuals(values)).sum(1)
+
+    def scaled(self, spreads: Array) -> "PermutationTest":
+        """The test with each row's scale, as the design predicts it. Within subjects, a residual stays its owner's."""
+        if self.within or not spreads.any():
+            return self
+        expected = self.basis @ (self.basis.T @ spreads)
+        return replace(self, scales=np.sqrt(np.maximum(expected / spreads.mean(), 0.05)))
+
+    def _shuffles(self, step: int) -> Iterator[tuple[Indices, Array]]:
+        """Where each row lands and its sign there, (step, u). Each series of permutations starts with the data."""
+        random, blocks = np.random.default_rng(self.seed), self.owners * self.within
+        home, still, count = np.argsort(blocks, kind="stable"), np.arange(len(blocks)), self.permutations + 1
+        also_mirrored = np.bincount(self.owners).max() > 2 and self.subjects >= _FEWEST_TO_MIRROR
+        for mirrored in (False, True)[: 1 + int(also_mirrored)]:
+            for start in range(0, count, step):
+                draws = random.random((min(step, count - start), len(blocks)))
+                orders, signs = np.tile(still, (len(draws), 1)), np.ones(draws.shape)
+                if mirrored:
+                    signs[draws[:, self.owners] < 0.5] = -1
+                else:
+                    orders[:, home] = (blocks + draws).argsort(1)
+                if not start:
+                    orders[0], signs[0] = still, 1
+                yield orders, signs
+
+    @cached_property
+    def _kernel(self) -> tuple[Any, Indices, Indices]:
+        """The variance's matrix, and the pairs of rows on and over its blocks' diagonals."""
+        together = averaging(self.owners).T @ averaging(self.owners)
+        return _variance_blocks(self.basis, self.freedom, self.owners), *sparse.triu(together).coords
+
+    def _sums(self, values: Array) -> tuple[Array, Array]:
+        """The tested sum of squares, and what chance would give, (series, 1 + permutations, d) of values (n, d)."""
+        (kernel, first, second), width = self._kernel, self.basis.shape[1]
+        residuals, pulled = self._residuals(values) / self.scales[:, None], kernel @ self.basis
+        columns, inner = self.scales[:, None] * np.c_[self.basis, pulled], self.basis.T @ pulled
+        products = residuals[first] * residuals[second] * np.where(first == second, 1, 2)[:, None]
+        explained, expected = [], []
+        for orders, signs in self._shuffles(max(1, int(_VALUES_AT_ONCE / (2 * width * max(residuals.shape))))):
+            fitted, pulls = np.split(np.tensordot(columns[orders].mT * signs[:, None], residuals, 1), 2, axis=1)
+            one, other = orders[:, first].ravel(), orders[:, second].ravel()
+            weights = (kernel[one, other] * self.scales[one] * self.scales[other]).reshape(len(orders), -1)
+            explained.append(np.square(fitted[:, : self.freedom]).sum(1))
+            expected.append(weights @ products + np.einsum("pkd,pkd->pd", fitted, inner @ fitted - 2 * pulls))
+        shape = -1, self.permutations + 1, values.shape[1]
+        return np.vstack(explained).reshape(shape), np.maximum(np.vstack(expected), 0).reshape(shape)
+
+    def evidence(self, values: Array, resolution: float = 0.0) -> "Evidence":
+        """What values (n, d) say. Differences as small as resolution are rounding, however alike they are."""
+        parts = []
+        for start in range(0, values.shape[1], _COLUMNS_AT_ONCE):
+            block = values[:, start : start + _COLUMNS_AT_ONCE].astype(float)
+            explained, expected = self._sums(block)
+            expected += resolution**2 + 1e-12 * expected[0].max(0) + 1e-300
+            statistics, effect = explained / expected, self.contrast @ self.rows(block)
+            parts.append(Evidence(effect, statistics[0, 0], statistics.max(2), explained.sum(2), expected.sum(2)))
+        return Evidence.joined(parts)
+
+    def run(self, values: Array, resolution: float = 0.0) -> "Evidence":
+        """The whole test of values (n, d) that fit in memory."""
+        return self.scaled(self.spreads(values)).evidence(values, resolution)
+
+
+def _p_values(observed: Array, null: Array) -> Array:
+    """The largest share of any series (series, 1 + permutations) that reaches each of observed."""
+    widest = np.sort(null, axis=1).max(0)
+    return (len(widest) - np.searchsorted(widest, observed * (1 - 1e-7))) / len(widest)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Each column's effect and statistic (d,). For each permutation, the largest statistic and the summed sums."""
+
+    effect: Array
+    statistic: Array
+    largest: Array
+    explained: Array
+    expected: Array
+
+    @classmethod
+    def joined(cls, parts: list["Evidence"]) -> "Evidence":
+        """That of several blocks of columns, side by side."""
+        effect, statistic, largest, explained, expected = zip(*(vars(part).values() for part in parts), strict=True)
         return cls(
-            nuisance, linalg.orth(added), np.linalg.pinv(added)[-1] / (np.ptp(term.span) or 1), permutations, seed
+            *map(np.concatenate, (effect, statistic)), np.max(largest, 0), np.sum(explained, 0), np.sum(expected, 0)
         )
 
-    def sums(self, values: Array) -> tuple[Array, Array]:
-        """The explained and the residual sums of squares (1 + permutations, d) of values (n, d), unpermuted first."""
-        residuals = values - self.nuisance @ (self.nuisance.T @ values)
-        total, basis, split = np.square(residuals).sum(0), np.c_[self.tested, self.nuisance], self.tested.shape[1]
-        random = np.random.default_rng(self.seed)
-        orders = np.array(
-            [np.arange(len(values)), *(random.permutation(len(values)) for _ in range(self.permutations))]
-        )
-        explained, left = [], []
-        for start in range(0, len(orders), _AT_ONCE):
-            shuffled = basis[orders[start : start + _AT_ONCE]].transpose(0, 2, 1)
-            squares = np.square(np.tensordot(shuffled, residuals, 1))
-            explained.append(squares[:, :split].sum(1))
-            left.append(np.maximum(total - squares.sum(1), 1e-12 * total.max() + 1e-300))
-        return np.vstack(explained), np.vstack(left)
+    @property
+    def p_value(self) -> float:
+        """For all the columns together."""
+        overall = self.explained / self.expected
+        return float(_p_values(overall[0, :1], overall)[0])
 
-    def statistic(self, explained: Array, left: Array) -> Array:
-        """The F statistic."""
-        count, freedom = self.tested.shape
-        return explained / freedom / (left / (count - freedom - self.nuisance.shape[1]))
-
-
-def p_values(observed: Array, null: Array) -> Array:
-    """The share of null (1 + permutations,), which includes the unpermuted, that reaches each of observed."""
-    return 1 - np.searchsorted(np.sort(null), observed * (1 - 1e-9)) / len(null)
+    @property
+    def corrected(self) -> Array:
+        """Each column's p-value (d,), corrected for all of them by the largest statistic."""
+        return _p_values(self.statistic, self.largest)

@@ -195,9 +195,9 @@ def test_the_sex_difference_is_found_and_the_map_is_the_regression_coefficient(r
     names, shape = rich.open("shape")["scan"], rich.model()
     aligned = rich.open("aligned").sel(scan=names)
     outwards = np.einsum("nvi,vi->nv", aligned["vertices"].values, vertex_normals(shape.mean, shape.faces))
-    effect = np.linalg.lstsq(np.c_[np.ones(24), aligned["age"], aligned["sex"].values == "m"], outwards, rcond=None)[0][
-        2
-    ]
+    age = aligned["age"].values
+    bends = [np.maximum(age - knot, 0) for knot in rich.record["differences"]["sex"]["bends"]["age"]]
+    effect = np.linalg.lstsq(np.c_[aligned["sex"].values == "m", np.ones(24), age, *bends], outwards, rcond=None)[0][0]
     np.testing.assert_allclose(rich.open("differences/sex")["effect"], effect, atol=0.01)
     assert rich.record["differences"]["sex"]["p_value"] <= 0.05 and rich.open("embedding")["position"].shape == (24, 2)
 

@@ -8,7 +8,6 @@ from headform.shape.models.procrustes import align
 from headform.shape.statistics.assessment import Norm
 from headform.shape.statistics.clinical import agreement, mean_curvature, nested_pls, pls_coefficients
 from headform.shape.statistics.filters import select
-from headform.shape.statistics.permutation import PermutationTest, p_values
 from headform.shape.statistics.regression import regress_scores
 from hypothesis import given
 from hypothesis import strategies as st
@@ -138,27 +137,6 @@ def test_regression_is_straight_unless_growth_bends():
     assert [grown.predict({"age": at})[0] for at in (8, 40, 70)] == pytest.approx([4, 10, 10], abs=0.4)
     with pytest.raises(InputError, match="outside the cohort"):
         grown.predict({"age": 300})
-
-
-def test_the_permutation_statistic_is_the_f_of_an_anova():
-    random = np.random.default_rng(0)
-    values, groups = random.normal(size=(21, 4)), np.array(list("abc") * 7, object)
-    test = PermutationTest.of("group", {"group": groups}, 19, 0)
-    np.testing.assert_allclose(
-        test.statistic(*test.sums(values))[0], stats.f_oneway(values[::3], values[1::3], values[2::3]).statistic
-    )
-    np.testing.assert_allclose(test.contrast @ values, values[2::3].mean(0) - values[::3].mean(0))
-
-
-def test_corrected_tests_reject_at_their_nominal_rate_despite_a_confounder():
-    random, rejected = np.random.default_rng(0), []
-    for seed in range(400):
-        age = random.normal(size=24)
-        columns = {"sex": np.where(age + random.normal(size=24) > 0, "m", "f").astype(object), "age": age}
-        test = PermutationTest.of("sex", columns, 59, seed)
-        statistics = test.statistic(*test.sums(random.normal(size=(24, 30)) + 3 * age[:, None]))
-        rejected.append(p_values(statistics[0], statistics.max(1)).min() <= 0.05 + 1e-12)
-    assert 0.025 < np.mean(rejected) < 0.08
 
 
 @given(st.integers(0, 10**6))

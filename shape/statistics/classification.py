@@ -1,0 +1,62 @@
+"""Tell a column's groups apart by shape: linear discriminant analysis, tried on subjects that it has not seen."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import bdtrc
+
+from ..errors import InputError
+from ..expression.grid import labels_of
+from ..subjects import averaging, in_folds, numbered, shares, subject_count
+from ..types import Array, Indices
+from .comparison import Sample
+
+_ALONE_UP_TO, _FOLDS, _SUBJECTS_FOR_A_COMPONENT, _MOST_GROUPS = 300, 20, 3, 30
+
+
+def _predict(rows: Array, groups: Indices, subjects: Indices, seed: int) -> Indices:
+    """Each row's group (n,), by a model of the other subjects. The priors are the groups' shares of all the rows."""
+    from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+    count, sizes, predicted = subject_count(subjects), np.bincount(groups), np.empty_like(groups)
+    for held in in_folds(subjects, count if count <= _ALONE_UP_TO else _FOLDS, seed):
+        known = sizes[np.unique(groups[~held])]
+        model = LinearDiscriminantAnalysis(priors=known / known.sum()).fit(rows[~held], groups[~held])
+        predicted[held] = model.predict(rows[held])
+    return predicted
+
+
+def classify(name: str, sample: Sample, components: int, seed: int) -> dict[str, Any]:
+    """The figures for one column, from the first scores less what the other columns explain.
+
+    A subject's scans of one group are averaged into one case. The confusion matrix counts cases, given by predicted.
+    """
+    levels, groups = np.unique(labels_of(sample.columns[name]), return_inverse=True)
+    cases = numbered(list(zip(sample.subjects.tolist(), groups.tolist(), strict=True)))
+    first = np.unique(cases, return_index=True)[1]
+    groups, subjects, count = groups[first], sample.subjects[first], subject_count(sample.subjects)
+    if not 2 <= len(levels) <= _MOST_GROUPS or np.bincount(groups).min() < 2 or count < len(levels) + 3:
+        raise InputError(
+            f"It needs 2 to {_MOST_GROUPS} groups of at least two subjects each, and {name!r} has {len(levels)}, "
+            f"the smallest with {np.bincount(groups).min()}. Merge or leave out the rare ones."
+        )
+    components = min(components, sample.scores.shape[1], max(1, (count - len(levels)) // _SUBJECTS_FOR_A_COMPONENT))
+    rows, nuisance = (averaging(cases) @ part for part in (sample.scores[:, :components], sample.adjustment(name)[1]))
+    predicted = _predict(rows - nuisance @ np.linalg.lstsq(nuisance, rows)[0], groups, subjects, seed)
+
+    confusion = np.zeros((len(levels),) * 2, int)
+    np.add.at(confusion, (groups, predicted), 1)
+    weights = shares(subjects) / count
+    accuracy, chance = float(weights @ (predicted == groups)), float(np.bincount(groups, weights).max())
+    return {
+        "levels": levels.tolist(),
+        "confusion": confusion.tolist(),
+        "adjusted_for": [other for other in sample.columns if other != name],
+        "components": components,
+        "accuracy": accuracy,
+        "chance": chance,
+        "balanced_accuracy": float((confusion.diagonal() / confusion.sum(1)).mean()),
+        "beats_chance": bool(bdtrc(int(accuracy * count + 1e-9) - 1, count, chance) <= 0.05),
+        "subjects": count,
+        "scans": len(cases),
+    }

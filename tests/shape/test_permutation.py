@@ -1,0 +1,98 @@
+"""The statistics against SciPy's and against brute force. Their error rates are in test_calibration.py."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from headform.shape import InputError
+from headform.shape.statistics.classification import classify
+from headform.shape.statistics.comparison import Sample, comparison
+from headform.shape.statistics.permutation import Evidence
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.model_selection import LeaveOneOut, cross_val_predict
+
+VALUES = np.random.default_rng(0).normal(size=(24, 4))
+
+
+def labels(text):
+    return np.array(list(text), object)
+
+
+def of_column(column, subjects=None, visits=None, permutations=19, **others):
+    subjects = np.arange(len(column)) if subjects is None else subjects
+    sample = Sample({"tested": column} | others, np.ones((len(column), 1)), subjects, visits)
+    return comparison("tested", sample, permutations, 0)[0]
+
+
+def test_the_statistic_is_the_f_of_a_balanced_anova_and_welchs_for_two_groups():
+    found = of_column(labels("abc" * 8)).run(VALUES)
+    np.testing.assert_allclose(found.statistic, stats.f_oneway(VALUES[::3], VALUES[1::3], VALUES[2::3]).statistic)
+    np.testing.assert_allclose(found.effect, VALUES[2::3].mean(0) - VALUES[::3].mean(0))
+    welch = stats.ttest_ind(VALUES[:5], VALUES[5:], equal_var=False).statistic
+    np.testing.assert_allclose(of_column(labels("a" * 5 + "b" * 19)).run(VALUES).statistic, welch**2)
+
+
+def test_a_factor_between_subjects_is_tested_on_their_means():
+    subjects = np.repeat(np.arange(8), [1, 2, 3, 4, 5, 4, 3, 2])
+    test = of_column(labels("aaabbbbb")[subjects], subjects)
+    means = np.array([VALUES[subjects == subject].mean(0) for subject in range(8)])
+    assert not test.within and test.subjects == 8
+    np.testing.assert_allclose(
+        test.run(VALUES).statistic, stats.ttest_ind(means[:3], means[3:], equal_var=False).statistic ** 2
+    )
+
+
+def test_a_factor_within_subjects_is_a_paired_test_with_repeats_averaged():
+    subjects, people = np.arange(8).repeat(3), 100 * np.random.default_rng(1).normal(size=(8, 4)).repeat(3, 0)
+    test = of_column(labels("aab" * 8), subjects, permutations=4999)
+    found, before, after = test.run(VALUES + people), (VALUES[::3] + VALUES[1::3]) / 2, VALUES[2::3]
+    assert test.within and test.subjects == 8
+    np.testing.assert_allclose(found.statistic, stats.ttest_rel(before, after).statistic ** 2)
+    np.testing.assert_allclose(found.effect, (after - before).mean(0))
+    exact = stats.permutation_test(
+        (before[:, 0], after[:, 0]), lambda *two: np.subtract(*two).mean(), permutation_type="samples"
+    )
+    assert test.run((VALUES + people)[:, :1]).p_value == pytest.approx(exact.pvalue, abs=0.02)
+
+
+@given(st.integers(0, 10**6), st.booleans())
+def test_each_permutation_gives_the_statistic_of_the_permuted_residuals(seed, within):
+    random, subjects = np.random.default_rng(seed), np.arange(8).repeat(3) if within else np.arange(24)
+    test = of_column(labels("abc" * 8), subjects, age=random.normal(size=24))
+    test = test.scaled(test.spreads(VALUES))
+    residuals, (orders, _) = test._residuals(VALUES) / test.scales[:, None], next(test._shuffles(20))
+    assert (test.owners[orders] == test.owners).all() == within
+    for order, largest in zip(orders, test.evidence(VALUES).largest[0], strict=True):
+        permuted = (residuals[np.argsort(order)]) * test.scales[:, None]
+        assert replace(test, permutations=0).evidence(permuted).statistic.max() == pytest.approx(largest)
+
+
+def test_blocks_of_vertices_give_what_the_whole_gives():
+    test = of_column(labels("a" * 5 + "b" * 19), permutations=99)
+    blocks = VALUES[:, :1], VALUES[:, 1:]
+    scaled = test.scaled(sum(map(test.spreads, blocks)))
+    joined, whole = Evidence.joined([scaled.evidence(block) for block in blocks]), test.run(VALUES)
+    assert joined.p_value == whole.p_value and (joined.corrected == whole.corrected).all()
+
+
+def test_an_effect_that_the_adjustment_swallows_is_refused_and_rounding_is_no_effect():
+    with pytest.raises(InputError, match="cannot be told"):
+        of_column(labels("ab" * 12), site=labels("xy" * 12))
+    rounding = 1e-7 * (np.arange(24) % 2)[:, None] + 1e-9 * VALUES
+    assert of_column(labels("ab" * 12)).run(rounding, resolution=1e-4).statistic.max() < 1e-3
+
+
+def test_classification_is_scikit_learns_and_a_subject_is_one_case():
+    groups = labels("ab" * 12)
+    scores = VALUES + (groups == "a")[:, None]
+    expected = cross_val_predict(LinearDiscriminantAnalysis(priors=[0.5, 0.5]), scores, groups, cv=LeaveOneOut())
+    for times in (1, 3):
+        sample = Sample({"group": groups.repeat(times)}, scores.repeat(times, 0), np.arange(24).repeat(times))
+        figures = classify("group", sample, 4, 0)
+        assert figures["accuracy"] == pytest.approx((expected == groups).mean()) and figures["chance"] == pytest.approx(
+            0.5
+        )
+        assert figures["confusion"][0] == [(expected[::2] == level).sum() for level in "ab"]
