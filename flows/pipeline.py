@@ -78,6 +78,8 @@ def _pipeline(run: Run) -> Build:
         stages.tspline(run, neutral)
     if neutral.columns or recipe.covariates.embed:
         stages.covariates(run, neutral, decomposition)
+    if recipe.anova.terms:
+        stages.anova(run, registered, neutral)
     if recipe.pls:
         stages.pls(run, neutral)
     return stages.publish(run, stages.report(run))

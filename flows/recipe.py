@@ -13,6 +13,7 @@ from pydantic import Field, ValidationError, field_validator
 from ..shape.errors import InputError, suggest
 from ..shape.settings import (
     AlignmentSettings,
+    AnovaSettings,
     CovariateSettings,
     EvaluationSettings,
     ExpressionSettings,
@@ -79,6 +80,7 @@ class Recipe(Settings):
         default_factory=dict
     )
     covariates: CovariateSettings = CovariateSettings()
+    anova: AnovaSettings = AnovaSettings()
     pls: dict[str, PLSSettings] = Field(default_factory=dict)
     texture: TextureSettings = TextureSettings()
     segment: SegmentSettings = SegmentSettings()

@@ -148,6 +148,16 @@ class CovariateSettings(Settings):
     seed: int = Field(default=0, ge=0)
 
 
+class AnovaSettings(Settings):
+    """The Procrustes ANOVA's terms, in order. Without bends, every number acts as a straight line."""
+
+    terms: tuple[str, ...] = ()
+    region: str | None = None
+    bends: bool = True
+    permutations: int = Field(default=999, ge=19)
+    seed: int = Field(default=0, ge=0)
+
+
 class PLSSettings(Settings):
     """A clinical score to predict from displacement and curvature."""
 

@@ -1,6 +1,7 @@
 """The stages of a build. Each is one Prefect task; its work is split over Dask in `tasks`."""
 
 from .analysis import covariates, pls
+from .anova import anova
 from .expressions import expression, multilinear, neutralize, span
 from .finer import jaw, tspline
 from .finishing import publish, record_failure, report

@@ -1,0 +1,99 @@
+"""Procrustes ANOVA: sequential sums of squares, tested by permuting the residuals of the terms before each."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..subjects import subject_count
+from ..types import Array
+from .comparison import Sample, unit_of
+from .permutation import PermutationTest, added_to
+from .regression import Term, choose_terms
+
+SIZE = "size"
+_SCORES_FOR_BENDS = 100
+
+
+def expand(terms: Sequence[str]) -> list[tuple[str, ...]]:
+    """The columns of each term. a:b is an interaction, and a*b stands for a, b and a:b."""
+    expanded: dict[frozenset[str], tuple[str, ...]] = {}
+    for text in terms:
+        factors = [[name.strip().casefold() for name in part.split(":")] for part in text.split("*")]
+        if not all(re.fullmatch(r"\w+", name) for names in factors for name in names):
+            raise InputError(
+                f'anova.terms: {text!r} is no term. Write a column, or several joined by : or *, as "group:sex".'
+            )
+        for count in range(1, len(factors) + 1):
+            for chosen in itertools.combinations(factors, count):
+                names = tuple(dict.fromkeys(itertools.chain(*chosen)))
+                expanded.setdefault(frozenset(names), names)
+    return list(expanded.values())
+
+
+def _coded(term: Term, column: Array) -> Array:
+    """A column for every level, or the number itself and its bends, so that products are interactions."""
+    if term.levels:
+        return np.array([column == level for level in term.levels], float).T
+    return np.c_[column, term.design(column)[:, 1:]]
+
+
+def _product(first: Array, second: Array) -> Array:
+    return (first[:, :, None] * second[:, None, :]).reshape(len(first), -1)
+
+
+def _factors(sample: Sample, bends: bool) -> dict[str, Term]:
+    bendable = {name: column for name, column in sample.columns.items() if bends and name not in (SIZE, "subject")}
+    chosen = choose_terms(bendable, sample.scores[:, :_SCORES_FOR_BENDS], sample.subjects)
+    return {name: Term.of(name, column) for name, column in sample.columns.items()} | {one.name: one for one in chosen}
+
+
+def _tested(test: PermutationTest, scores: Array) -> dict[str, float]:
+    """The classical F, against the variation between the units that are permuted; and its p-value."""
+    rows = test.rows(scores)
+    squares = np.square(test.basis.T @ rows).sum(1)
+    left = max(np.square(rows).sum() - squares.sum(), 1e-300) / test.residual_freedom
+    return {
+        "f": float(squares[: test.freedom].mean() / left),
+        "p": test.run(scores).p_value,
+        "error_df": test.residual_freedom,
+    }
+
+
+def anova(
+    terms: list[tuple[str, ...]], sample: Sample, named: bool, permutations: int, seed: int, bends: bool = True
+) -> dict[str, Any]:
+    """The table's rows, and where any number bends. sample.scores (n, r) must hold the shapes whole, centred.
+
+    named is whether the metadata names the subjects.
+    """
+    scores, count, factors = sample.scores, len(sample.scores), _factors(sample, bends)
+    designs = [reduce(_product, (_coded(factors[name], sample.columns[name]) for name in names)) for names in terms]
+    basis, total, rows = np.full((count, 1), count**-0.5), float(np.square(scores).sum()), []
+
+    def row(title: str, freedom: int, squares: float) -> dict[str, Any]:
+        return {"term": title, "df": freedom, "ss": squares, "r2": squares / total, "f": None, "p": None}
+
+    for place, (names, design) in enumerate(zip(terms, designs, strict=True)):
+        title, added = ":".join(names), added_to(basis, design)
+        # Whether people differ is asked of their scans. For any other term, that they differ is the error.
+        subjects = np.arange(count) if "subject" in names else sample.subjects
+        after = [designs[at] for at in range(place + 1, len(terms)) if "subject" in names or "subject" not in terms[at]]
+        earlier, later = np.c_[np.ones(count), *designs[:place]], np.c_[np.zeros(count), *after]
+        try:
+            test = PermutationTest.of(design, earlier, subjects, permutations, seed, visits=sample.visits, later=later)
+        except InputError:
+            raise InputError(
+                f"The term {title!r} adds nothing to those before it, or the terms leave nothing to test it against "
+                f"with {subject_count(subjects)} subjects. Use fewer terms."
+            ) from None
+        figures = _tested(test, scores) | unit_of(test, count, named and "subject" not in names)
+        rows.append(row(title, added.shape[1], float(np.square(added.T @ scores).sum())) | figures)
+        basis = np.c_[basis, added]
+    left = total - sum(one["ss"] for one in rows)
+    rows += [row("residuals", count - basis.shape[1], left), row("total", count - 1, total)]
+    return {"table": rows, "bends": {name: list(term.knots) for name, term in factors.items() if term.knots}}
