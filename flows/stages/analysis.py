@@ -1,6 +1,5 @@
 """The stages that relate shape to the metadata."""
 
-
 import numpy as np
 
 from ...shape.errors import InputError

@@ -10,7 +10,7 @@ from ..types import Points
 from .sets import Landmarks, listed, other_sides
 
 # As shares of the mesh's size.
-_AT_ORIGIN, _ON_SURFACE, _OFF_SURFACE = 0.002, 0.012, 0.06
+_AT_ORIGIN, _ON_SURFACE, OFF_SURFACE = 0.002, 0.012, 0.06
 _NEGATE_XY = np.array([-1, -1, 1])
 
 
@@ -45,7 +45,7 @@ def put_on_surface(points: Points, surface: Surface, size: float, frame: str | N
 
     if not len(placed) or (as_given := gap(1)) <= _ON_SURFACE * size:
         return points, []
-    if (negated := gap(_NEGATE_XY)) < min(as_given / 3, _OFF_SURFACE * size):
+    if (negated := gap(_NEGATE_XY)) < min(as_given / 3, OFF_SURFACE * size):
         if frame is None:
             return points * _NEGATE_XY, [
                 "x and y of the landmarks were negated (RAS against LPS) to put them on the mesh"
@@ -55,10 +55,10 @@ def put_on_surface(points: Points, surface: Surface, size: float, frame: str | N
             f"One of landmarks and mesh is RAS and the other LPS. "
             f'Set landmarks.frame = "{"LPS" if frame == "RAS" else "RAS"}" in the recipe.'
         )
-    for factor in (1e-3, 0.1, 10.0, 1e3):
+    for factor in (1e-3, 0.1, 10.0, 1e3, 25.4, 1 / 25.4):
         if np.ptp(placed, axis=0).max() * factor / size > 0.1 and gap(factor) < min(as_given / 3, _ON_SURFACE * size):
             return points * factor, [f"the landmarks were multiplied by {factor:g} to match the mesh's unit"]
-    if as_given > _OFF_SURFACE * size:
+    if as_given > OFF_SURFACE * size:
         raise ScanError(
             f"the landmarks lie {as_given:.3g} mm from the surface. They belong to another mesh, or the mesh was "
             "moved after they were placed. Correct or remove the file."
@@ -88,7 +88,7 @@ def check_labels(points: Points, template: Landmarks) -> None:
     twins, labels = other_sides(template.labels), np.array(template.labels)
     pose = fit_similarity_robustly(expected, given)
     own, swapped = lengths(pose(template.points) - points), lengths(pose(template.points[twins]) - points)
-    if (wrong := (swapped < own / 3) & (own > 0.3 * spread)).any():
+    if (wrong := (swapped < own / 3) & (own > 0.3 * spread)).sum() > 1:  # one alone is a bad click
         raise ScanError(f"left and right are swapped for {', '.join(labels[wrong])}. Exchange the labels.")
     if np.nanmedian(own) > 0.35 * spread:
         raise ScanError("the landmarks are not arranged like the template's. Check their names, or their order.")
