@@ -6,6 +6,7 @@ import io
 import re
 import unicodedata
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 from ..shape.errors import InputError
@@ -19,8 +20,13 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _STRAY = "[\udc80-\udcff]"
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?(\d++[.,]?\d*+|[.,]\d++)([eE][+-]?\d++)?")
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "-", "?", "."})
+_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/.]{1,15}[!?]|#(N/?[ABDV]|\u041d/\u0414|GETTING_DATA)|#{3,}|Err:\d{3}")
+_UNUSUAL = re.compile("[\u200b\u200e\u200f\x00\x1b\xa0=']")
+_SAMPLE = 100_000  # characters that show a table's separator
+
+Rows = list[tuple[int, list[str]]]
 
 
 def read_bytes(path: Path, limit: limits.Limit = limits.TEXT_BYTES) -> bytes:
@@ -77,6 +83,8 @@ def read_text(path: Path, limit: limits.Limit = limits.TEXT_BYTES) -> str:
 
 def trim(cell: str) -> str:
     """A cell without padding, invisible characters or a spreadsheet's keep-as-text wrapping."""
+    if not _UNUSUAL.search(cell):
+        return cell.strip()
     cell = re.sub("[\u200b\u200e\u200f\x00]|\x1b\\[[0-9;]*m", "", cell).replace("\xa0", " ").strip()
     wrapped = re.fullmatch(r"""="(.*)"|'([\d=+@-][^']*)""", cell)
     return (wrapped[1] or wrapped[2] or "") if wrapped else cell
@@ -88,40 +96,58 @@ def check_rows(text: str) -> None:
     limits.CELLS.check(max(map(text.count, "\t;|,")))
 
 
-def split_rows(text: str) -> list[tuple[int, list[str]]]:
+def split_rows(text: str) -> Rows:
     """The line number and trimmed cells of each row that is not blank, whatever the separator."""
     check_rows(text)
-    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
-    if declared:
+    if declared := re.match(r'"?sep=([^"\n])"?\n', text, re.IGNORECASE):
         return _split(text[declared.end() - 1 :], declared[1])
+    sample = text.lstrip("\n")
+    return _split(
+        text, _separator(sample if len(sample) <= _SAMPLE else sample[:_SAMPLE].rpartition("\n")[0] or sample)
+    )
 
-    def agreement(rows: list[tuple[int, list[str]]]) -> int:
-        widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
+
+def _separator(text: str) -> str:
+    def agreement(separator: str) -> int:
+        widths = Counter(len(cells) for _, cells in tables[separator] if len(cells) > 1)
         return max(widths.values(), default=0)
 
-    candidates = [_split(text, separator) for separator in "\t;|,"]
-    spaced = _split(re.sub(r"[ \t\xa0]+\n", "\n", text.replace("\t", " ") + "\n").replace("\xa0", " "), " ")
-    best = max(candidates, key=agreement)
-    decimal_commas = all(_NUMBER.fullmatch(cell) for _, cells in spaced[-1:] for cell in cells[-3:])
-    if agreement(spaced) > 2 * agreement(best) or (
-        decimal_commas and agreement(spaced) >= agreement(best) > 0 and best is candidates[-1]
+    tables: dict[str, Rows] = {separator: [] for separator in "\t;|, "}
+    for separator in tables:
+        with suppress(InputError):
+            tables[separator] = _split(text, separator)
+    best = max("\t;|,", key=agreement)
+    decimal_commas = all(_NUMBER.fullmatch(cell) for _, cells in tables[" "][-1:] for cell in cells[-3:])
+    if agreement(" ") > 2 * agreement(best) or (
+        decimal_commas and agreement(" ") >= agreement(best) > 0 and best == ","
     ):
-        return spaced
+        return " "
     return best
 
 
-def _split(text: str, separator: str) -> list[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+def _split(text: str, separator: str) -> Rows:
+    if separator == " ":
+        text = "\n".join(line.rstrip(" ") for line in text.replace("\t", " ").replace("\xa0", " ").split("\n"))
+    reader, rows = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True), []
     try:
-        rows = [(reader.line_num, [trim(cell) for cell in cells]) for cells in reader]
-    except csv.Error:
-        return []
-    return [(line, cells) for line, cells in rows if any(cells)]
+        for cells in reader:
+            if any(trimmed := [trim(cell) for cell in cells]):
+                rows.append((reader.line_num, trimmed))
+    except csv.Error as error:
+        raise InputError(
+            f"line {rows[-1][0] + 1 if rows else 1} starts a cell that does not end. Check its quotation marks."
+        ) from error
+    return rows
+
+
+def is_error(cell: str) -> bool:
+    """Whether a cell is a spreadsheet's error, such as #DIV/0!, in any of its languages."""
+    return _ERROR.fullmatch(cell) is not None
 
 
 def is_missing(cell: str) -> bool:
-    """Whether a cell is one of the usual ways to write that there is no value."""
-    return cell.lower() in _MISSING
+    """Whether a cell is one of the usual ways to write that there is no value, or a spreadsheet's error."""
+    return cell.lower() in _MISSING or is_error(cell)
 
 
 def parse_number(cell: str) -> float | None:
