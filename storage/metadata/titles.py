@@ -1,0 +1,101 @@
+"""Find a table's row of titles, among the headings and notes that people put above it."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ...shape.errors import InputError
+from .. import limits
+from ..text import Rows, is_missing, parse_number
+
+_SEARCHED = 50
+_PEOPLE = "subject|subj|patient|participant|individual|specimen|person|animal|case|donor|volunteer"
+_SUBJECT = re.compile(rf"({_PEOPLE})s?(_?(id|no|nr|number|code|name))?|id|pid|.*_id")
+_FILE = re.compile(r"(scan|file|mesh|model|sample)s?(_?(id|name|file|path))?|name|path|code|label")
+_UNIT = re.compile(
+    r"[(\[]?(in )?(units?|years?|yrs?|y|months?|weeks?|days?|[mckµu]?m[23²³]?|[mk]?g|m?l|kg/m[2²]|%|°|deg(rees)?|"
+    r"lbs?|inch(es)?|m/f|f/m|y/n|yyyy.mm.dd|dd.mm.yyyy)[)\]]?",
+    re.I,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The stored names of the columns, "" for one without a title; the rows below; and the lines above."""
+
+    names: list[str]
+    rows: Rows
+    above: list[int]
+
+    def column(self, place: int) -> list[str]:
+        """A column's cells."""
+        return [cells[place] if place < len(cells) else "" for _, cells in self.rows]
+
+    def title(self, place: int) -> str:
+        """A column, as a message names it."""
+        return f"column {self.names[place]!r}" if self.names[place] else f"column {place + 1}"
+
+
+def column_name(title: str) -> str:
+    """A column's title as it is stored: lower case, with underscores."""
+    return "_".join(re.findall(r"[^\W_]+", title.casefold()))
+
+
+def names_subjects(name: str) -> bool:
+    """Whether a column's name is one of the usual ones for who was scanned."""
+    return _SUBJECT.fullmatch(name) is not None
+
+
+def identifies(name: str) -> bool:
+    """Whether a column's name is one of the usual ones for a subject or a file."""
+    return names_subjects(name) or _FILE.fullmatch(name) is not None
+
+
+def holds_units(cells: list[str]) -> bool:
+    """Whether a row is mostly units, such as years or (mm). M and F are left to be sexes."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    units = sum(cell not in "MmYy" and _UNIT.fullmatch(cell) is not None for cell in filled)
+    return 2 * units >= len(filled) > 0 and all(parse_number(cell) is None for cell in filled)
+
+
+def _pattern(cell: str) -> str:
+    return re.sub(r"\d+", "0", cell.casefold())
+
+
+def _title_row(rows: Rows, is_scan: Callable[[str], bool]) -> int | None:
+    """The row with the most cells that are like no other in their column. It comes before any that names a scan."""
+    seen = Counter(
+        (place, _pattern(cell)) for cells in {tuple(row) for _, row in rows} for place, cell in enumerate(cells)
+    )
+    scores = []
+    for _, cells in rows[:_SEARCHED]:
+        names = [column_name(cell) for cell in cells]
+        if "scan" in names and sum(map(bool, cells)) > 1:
+            return len(scores)
+        if any(is_scan(cell) and parse_number(cell) is None for cell in cells):
+            break
+        unlike = sum(
+            not is_missing(cell) and parse_number(cell) is None and seen[place, _pattern(cell)] == 1
+            for place, cell in enumerate(cells)
+        )
+        has_key = any(map(identifies, names))
+        plausible = (has_key or 2 * unlike > sum(map(bool, cells))) and (
+            has_key or not scores or not holds_units(cells)
+        )
+        scores.append((unlike * plausible + has_key, has_key))
+    return scores.index(max(scores)) if scores and max(scores)[0] else None
+
+
+def find_table(rows: Rows, is_scan: Callable[[str], bool]) -> Table:
+    """The table in a sheet's rows. Its titles may be repeated further down, as on printed pages."""
+    if not rows:
+        raise InputError("it is empty. Check that it is the right file.")
+    limits.COLUMNS.check(max(len(cells) for _, cells in rows))
+    if (position := _title_row(rows[: 2 * _SEARCHED], is_scan)) is None:
+        raise InputError("it has no row of titles above its values. Add one, such as scan,age,sex.")
+    titles = rows[position][1]
+    body = [(line, cells) for line, cells in rows[position + 1 :] if cells != titles]
+    if not body:
+        raise InputError("it has no rows below its titles. Check that it is the right file.")
+    return Table([column_name(title) for title in titles], body, [line for line, _ in rows[:position]])
