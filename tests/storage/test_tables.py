@@ -144,7 +144,7 @@ def test_a_workbook_keeps_zero_padded_ids(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("file,age\nx,1\n", "no 'scan' column"),
+        ("town,age\nRome,1\n", "no column names the scans"),
         ("scan,age\nx,1\nx,2\n", "lines 2 and 3"),
         ("scan,age\n7,1\n", "'7' is not one"),
         ("scan,age\nx,1,5\n007,2\n", "line 2 has more cells"),

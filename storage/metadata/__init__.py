@@ -1,0 +1,157 @@
+"""The metadata table: CSV, TSV or xlsx, with a row for each scan or for each subject."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...shape.errors import InputError
+from ...shape.types import Array
+from .. import limits
+from ..text import Rows, decode, read_bytes, split_rows
+from ..variables import COORDINATES, GROUPS
+from ..workbooks import is_workbook, read_workbook
+from .keys import Join, find_join
+from .names import ScanNames
+from .titles import Table, find_table, holds_units
+from .values import listed, typed
+
+_RESERVED = {*COORDINATES, *GROUPS["aligned"], "scan", "xyz", "face", "corner"}
+# A table may have a row for each of these, which group scans without being their subjects.
+_GROUPINGS = re.compile(
+    r"(visit|time_?point|session|expression|arm|sex|group|site|centre|center|side|species|genus|taxon|strain|"
+    r"population|cohort|batch|scanner)(_.*)?"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Metadata:
+    """A value for each scan in each column: numbers with NaN for none, or text with "" for none."""
+
+    scans: list[str]
+    columns: dict[str, Array]
+    notes: list[str]
+
+    def of(self, scans: list[str]) -> dict[str, Array]:
+        """The columns for some of the scans, in their order."""
+        position = {name: row for row, name in enumerate(self.scans)}
+        return {name: column[[position[scan] for scan in scans]] for name, column in self.columns.items()}
+
+
+def _text_sheet(data: bytes, encoding: str | None) -> tuple[Rows, list[str]]:
+    try:
+        text, guess = decode(data, encoding)
+    except (UnicodeError, LookupError) as error:
+        raise InputError(f"it cannot be decoded ({error}). Save it as UTF-8.") from error
+    rows = split_rows(text)
+    if rows and "\n" in rows[-1][1][-1] and not re.search(r'"[\s,;|]*+\Z', text[-1000:]):
+        line = rows[-1][0] - rows[-1][1][-1].count("\n")
+        raise InputError(f"a quotation mark near line {line} is never closed. Close or remove it.")
+    note = f"it is not UTF-8 and was read as {guess}; if accents look wrong, set metadata_encoding"
+    return rows, [note] if guess else []
+
+
+def _best_sheet(sheets: dict[str, tuple[Rows, list[str]]], names: ScanNames) -> tuple[Table, Join, list[str]]:
+    """The table that serves the most scans; of equals, the first that has a `scan` column, or else the first."""
+    found, errors = {}, []
+    for title, (rows, _) in sheets.items():
+        table = None
+        try:
+            table = find_table(rows, lambda cell: names.whole(cell) is not None)
+            limits.CELLS.check(len(table.names) * max(len(table.rows), len(names.scans)))
+            found[title] = table, find_join(table, names)
+        except InputError as error:
+            errors.append((table is not None and "scan" in table.names, len(rows), title, error))
+    if not found:
+        raise max(errors)[-1] if errors else InputError("it is empty. Check that it is the right file.")
+    best = max(found, key=lambda title: ("scan" in found[title][0].names, len(found[title][1].rows)))
+    notes = list(sheets[best][1])
+    if others := [repr(title) for title in sheets if title != best]:
+        notes.append(f"the sheet {best!r} was read, and not {listed(others)}")
+    notes += [f"the sheet {title!r} cannot be used: {error}" for keyed, _, title, error in errors if keyed]
+    return *found[best], notes
+
+
+def _stored_names(table: Table, join: Join, scans: list[str], notes: list[str]) -> dict[int, str]:
+    """The name under which each column is kept."""
+    names = {place: name for place, name in enumerate(table.names) if name}
+    key, title = names.get(join.key, ""), table.title(join.key)
+    if join.partial:
+        scan = min(join.rows)
+        places = [place for place in (join.key, join.second) if place is not None]
+        example = " and ".join(repr(table.column(place)[join.rows[scan][0]]) for place in places)
+        notes.append(
+            f"scans are joined to rows by {' and '.join(map(table.title, places))}, as part of their names: "
+            f"{example} for {scans[scan]!r}"
+        )
+        groups = join.second is not None or join.reach[1] > join.reach[0]
+        if groups and "subject" not in names.values() and not _GROUPINGS.fullmatch(key):
+            names[join.key] = "subject"
+            notes.append(f"{title} groups the scans, so it is stored as 'subject'")
+    else:
+        notes += [f"{title} names the scans, so it is the key"] if key != "scan" else []
+        if key != "subject":
+            names.pop(join.key, None)
+    for place, name in names.items():
+        if name in _RESERVED:
+            names[place] = f"{name}_"
+            notes.append(f"column {name!r} is stored as {names[place]!r}, since headform uses that name")
+    return names
+
+
+def _passed_over(table: Table, join: Join, scans: list[str]) -> list[str]:
+    """Notes on the columns, rows and scans that have no part in the result."""
+    used = {row for rows in {rows[0]: rows for rows in join.rows.values()}.values() for row in rows}
+    keys, seconds = table.column(join.key), None if join.second is None else table.column(join.second)
+    unused = [row for row in range(len(table.rows)) if row not in used]
+    units = [row for row in unused[:2] if row < 2 and holds_units(table.rows[row][1])]
+    filled = {place for row in used for place, cell in enumerate(table.rows[row][1]) if cell}
+    untitled = [place for place in sorted(filled - {join.key}) if not "".join(table.names[place : place + 1])]
+    notes = [f"line {table.rows[row][0]} holds units, and was passed over" for row in units]
+    for items, what in (
+        ([str(line) for line in table.above], "lines above the titles were passed over"),
+        ([f"column {place + 1}" for place in untitled], "columns have no title and were passed over"),
+        (
+            [
+                f"{keys[row]} {seconds[row] if seconds else ''}".strip() or f"line {table.rows[row][0]}"
+                for row in unused
+                if row not in units
+            ],
+            "rows name no scan",
+        ),
+        ([scan for number, scan in enumerate(scans) if number not in join.rows], "scans have no row"),
+    ):
+        notes += [f"{len(items)} {what}: {listed(items)}"] if items else []
+    return notes
+
+
+def _columns(table: Table, join: Join, scans: list[str], notes: list[str]) -> dict[str, Array]:
+    if repeated := [name for name, count in Counter(table.names).items() if name and count > 1]:
+        raise InputError(f"two columns are both named {repeated[0]!r}. Rename one.")
+    rows = [table.rows[join.rows[scan][0]] if scan in join.rows else (0, []) for scan in range(len(scans))]
+    texts = {cell for _, cells in rows for cell in cells if "," in cell}
+    decimal_commas = any(re.fullmatch(r"[+-]?\d+,(\d\d?|\d{4,})", text) for text in texts)
+    columns = {}
+    for place, name in _stored_names(table, join, scans, notes).items():
+        cells = [(line, cells[place] if place < len(cells) else "") for line, cells in rows]
+        columns[name] = typed(name, cells, decimal_commas, join.partial and place == join.key, notes)
+    return columns
+
+
+def read_metadata(path: Path | None, scans: list[str], encoding: str | None = None) -> Metadata:
+    """The table's columns for these scans. Column names become lower case, with underscores."""
+    if path is None:
+        return Metadata(scans, {}, [])
+    data = read_bytes(path)
+    try:
+        sheets = read_workbook(data) if is_workbook(data) else {"": _text_sheet(data, encoding)}
+        table, join, notes = _best_sheet(sheets, ScanNames(scans))
+        for line, cells in [] if is_workbook(data) else table.rows:
+            if any(cells[len(table.names) :]):
+                raise InputError(
+                    f"line {line} has more cells than the header. Quote any value that holds the separator."
+                )
+        columns = _columns(table, join, scans, notes)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    return Metadata(scans, columns, [f"{path.name}: {note}" for note in notes + _passed_over(table, join, scans)])
