@@ -13,7 +13,6 @@ from .sets import Landmarks, listed
 # A point is out of place past both: a share of the set's spread, and a multiple of the others' misfit. Real
 # differences between skulls, teeth and faces seldom pass both. The multiple grows with the number of points.
 _OF_SPREAD, _OF_MISFIT = 0.25, 6.0
-_EXPECTED = 0.2  # a point off the mesh but this near its place, as a share of the spread, marks a part that was cut
 _UNMET, _OF_MEDIAN = 0.08, 5.0  # after registration: a share of the size, and a multiple of the median residual
 _FEWEST_OTHERS, _MOST_SUSPECTS = 4, 12
 
@@ -52,6 +51,12 @@ def _out_of_place(points: Points, template: Landmarks) -> int | None:
     return int(placed[row]) if own > max(allowance * _OF_SPREAD, (_OF_MISFIT + len(placed) / 50) * others) else None
 
 
+def _is_expected(template: Landmarks, points: Points, rows: Indices) -> bool:
+    """Whether the last of some rows is where the others put it. Off the mesh, it then marks a part that was cut."""
+    own, others = _apart(template.points[rows], points[rows], len(rows) - 1)
+    return own < max(_OF_SPREAD, _OF_MISFIT * others) / 2
+
+
 def left_out(labels: list[str], where: str) -> str:
     """The note on landmarks that were not used."""
     if len(labels) == 1:
@@ -64,10 +69,7 @@ def without_bad_clicks(points: Points, template: Landmarks, surface: Surface, si
     placed, points, notes = np.flatnonzero(finite_rows(points)), points.copy(), []
     distances = surface.closest(points[placed]).distances if len(placed) else np.zeros(0)
     far = distances > OFF_SURFACE * size
-    sets = [np.append(placed[~far], index) for index in placed[far]]
-    if off := [
-        rows[-1] for rows in sets if not _apart(template.points[rows], points[rows], len(rows) - 1)[0] < _EXPECTED
-    ]:
+    if off := [index for index in placed[far] if not _is_expected(template, points, np.append(placed[~far], index))]:
         points[off] = np.nan
         notes.append(left_out([template.labels[index] for index in off], "far off the surface"))
     if (index := _out_of_place(points, template)) is not None:
