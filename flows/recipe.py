@@ -32,7 +32,8 @@ from ..shape.settings import (
     TissueSettings,
 )
 from ..shape.units import parse_unit
-from ..storage import files
+from ..storage import files, limits
+from ..storage.documents import load_toml
 from ..storage.text import read_text
 from ..tasks.settings import ClusterSettings
 
@@ -159,9 +160,11 @@ def _explain(error: ValidationError) -> str:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    text = read_text(path).replace("\xa0", " ")
+    text = read_text(path, limits.RECIPE_BYTES).replace("\xa0", " ")
     try:
-        return tomllib.loads(text)
+        return load_toml(text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
@@ -174,7 +177,9 @@ def _read(path: Path) -> dict[str, Any]:
             (hint for pattern, hint in hints.items() if re.search(pattern, line)),
             "Text needs quotes; true and false are lower case.",
         )
-        raise InputError(f"{path}: not valid TOML at {line.strip()!r}: {error}. {hint}") from error
+        raise InputError(f"{path}: not valid TOML at {line.strip()[:200]!r}: {error}. {hint}") from error
+    except ValueError as error:
+        raise InputError(f"{path}: it has a number of thousands of digits. Correct it.") from error
 
 
 def _anchored(flat: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -89,7 +89,7 @@ def read_json(location: str) -> Any:
     content = read(location)
     try:
         return None if content is None else json.loads(content)
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise StudyError(f"{location}: the file is damaged ({error}). Restore it from a backup.") from error
 
 
