@@ -37,6 +37,7 @@ def shape_model(group: "xarray.Dataset") -> ShapeModel:
     mean, variance = group["mean"].values, group["variance"].values
     noise = float(group["spectrum"].values[len(variance) :].sum()) / mean.size
     weighting = {"weighting": group.attrs["weighting"], "weights": group["weights"].values}
+    weighting["oblique"] = group.attrs.get("oblique", False)
     return ShapeModel(mean, group["components"].values, variance, noise=noise, **weighting, **_common(group))
 
 

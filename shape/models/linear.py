@@ -30,7 +30,8 @@ class ShapeModel:
     """shape = mean (v, 3) + coefficients (k,) * sqrt(variance) @ components (k, v, 3), in millimetres.
 
     Coefficients are in standard deviations. vertex (v,) numbers the vertices in the template. noise is the
-    variance of each coordinate that the components leave out. A scaled model has had size taken out.
+    variance of each coordinate that the components leave out. A scaled model has had size taken out. An oblique
+    one has another program's components, which need not be orthogonal.
     """
 
     mean: Points
@@ -42,6 +43,7 @@ class ShapeModel:
     scaled: bool = False
     noise: float = 0.0
     weights: Array | None = None
+    oblique: bool = False
 
     @cached_property
     def modes(self) -> Array:
@@ -53,6 +55,13 @@ class ShapeModel:
         if self.weighting == "area" and self.weights is not None:
             return sparse.csr_array(sparse.diags_array(self.weights))
         return weight_matrix(self.mean, self.faces, self.weighting)
+
+    @cached_property
+    def _duals(self) -> Array:
+        """The rows (k, 3 v) that give a displacement's least-squares coefficients in an oblique model."""
+        return np.linalg.pinv(flat(self.components).astype(float).T, rtol=1e-6) / np.sqrt(
+            np.where(self.variance, self.variance, np.inf)[:, None]
+        )
 
     def _own(self, shape: Points) -> Points:
         if np.shape(shape) != self.mean.shape:
@@ -76,6 +85,8 @@ class ShapeModel:
 
     def coefficients(self, shape: Points) -> Array:
         """The coefficients (k,) of a shape (v, 3) that is in the model's frame."""
+        if self.oblique:
+            return self._duals @ (self._own(shape) - self.mean).ravel()
         return flat(self.components) @ (self._metric @ (self._own(shape) - self.mean)).ravel() / np.sqrt(self.variance)
 
     def project(self, shape: Points) -> Points:
@@ -117,4 +128,6 @@ def squared_distance(model: ShapeModel, shape: Points) -> float:
 def with_modes(model: ShapeModel, mean: Points, modes: Array) -> ShapeModel:
     """An unweighted model of the same vertices, with this mean and the covariance of modes (k, v, 3)."""
     components, variance = principal_axes(modes)
-    return replace(model, mean=mean, components=components, variance=variance, weighting="none", weights=None)
+    return replace(
+        model, mean=mean, components=components, variance=variance, weighting="none", weights=None, oblique=False
+    )
