@@ -205,3 +205,15 @@ def assert_is_the_sample(mesh, colors=None, vertices=VERTICES, faces=FACES):
         assert mesh.colors is None
     else:
         np.testing.assert_allclose(mesh.colors, colors[numbers], atol=3e-3)
+
+
+def statismo(path, basis, variance, version=(0, 9), **others):
+    """A model of the sample, with a basis (15, k)."""
+    import h5py
+
+    datasets = {"model/mean": VERTICES.ravel(), "model/pcaBasis": basis, "model/pcaVariance": variance}
+    with h5py.File(path, "w") as file:
+        file.update({name: np.float32(value) for name, value in (datasets | others).items()})
+        file["representer/cells"] = np.int32(FACES).T
+        file["version/majorVersion"], file["version/minorVersion"] = np.int32(version)
+    return path

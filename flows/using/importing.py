@@ -9,7 +9,7 @@ from ...shape.errors import InputError
 from ...shape.landmarks.sets import Landmarks
 from ...shape.registration.template import Template
 from ...storage.arrays import write_group
-from ...storage.exports.statismo import read_statismo
+from ...storage.exports.statismo import read_statismo_with_notes
 from ...storage.results import file_hash
 from ...storage.study import Build, Study, new_draft
 from ...storage.templates import store_template, template_landmarks
@@ -22,18 +22,21 @@ from .opening import Location, path_or_none
 def import_model(file: Location, out: Location, *, landmarks: Location | None = None, unit: float = 1.0) -> Build:
     """Publish a Statismo model (.h5 or .h5.json) as a build of the study at out, with its mean as the template.
 
+    The modes keep the file's order, signs and lengths.
     landmarks lie on that mean. unit is the millimetres in one unit of the file, such as 0.001 for micrometres.
     """
     if not 0 < unit < np.inf:
         raise InputError(f"The unit must be a positive number of millimetres, not {unit}.")
-    model = read_statismo(Path(file))
+    model, notes = read_statismo_with_notes(Path(file))
     marks = template_landmarks(path_or_none(landmarks), model.mean, model.faces)
     template = Template(model.mean * unit, model.faces, Landmarks(marks.points * unit, marks.names))
     variance = model.variance * unit**2
     with new_draft(Study(out)) as draft:
         values = {"mean": template.vertices, "components": model.components, "variance": variance, "spectrum": variance}
         values |= {"weights": np.ones(len(model.mean)), "faces": model.faces, "vertex": model.vertex}
-        write_group(draft.store, "shape", values, attributes={"weighting": "none", "scale": False})
+        write_group(
+            draft.store, "shape", values, attributes={"weighting": "none", "scale": False, "oblique": model.oblique}
+        )
         draft.record |= {
             "imported": {
                 "file": Path(file).name,
@@ -44,7 +47,7 @@ def import_model(file: Location, out: Location, *, landmarks: Location | None = 
             "template": {"hash": store_template(draft.store, template), **Workbench(template).description()},
             "recipe": Recipe(scans=str(file), out=draft.study.location).model_dump(mode="json"),
             "versions": versions(),
-            "notes": [],
+            "notes": notes,
             "stages": {},
         }
         return draft.finish(render_report(draft.seal("complete")))
