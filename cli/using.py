@@ -272,7 +272,7 @@ def add_commands(commands: Any) -> None:
         "--change", metavar="SD", type=float, default=1.5, help="of thickness, in the variants (default: 1.5)"
     )
 
-    suffixes = "FILE .npz, .h5, .h5.json, .csv, .mrk.json, .obj, .ply or .glb; {scan} in it writes every scan"
+    suffixes = "FILE .npz, .h5, .h5.json, .csv, .mrk.json, .tps, .obj, .ply or .glb; {scan} in it writes every scan"
     parser = _add(commands, export, "study --out model.h5", "study --model", suffixes)
     parser.add_argument(
         "--table",

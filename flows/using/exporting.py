@@ -20,6 +20,7 @@ from ...storage.meshes import WRITTEN_SUFFIXES, write_mesh
 from ...storage.models import stored_metadata
 from ...storage.study import Build, model_group
 from ...storage.templates import stored_template
+from .landmark_exports import LANDMARK_FILES, Carried, landmark_rows, write_cohort_tps
 from .opening import Location, StudyLike, build_of
 
 _PATTERN = "{scan}"
@@ -38,13 +39,6 @@ def _scores(build: Build, model: str) -> Iterator[dict[str, Any]]:
         }
 
 
-def _landmarks(build: Build, _: str) -> Iterator[dict[str, Any]]:
-    group = build.open("registered")
-    for scan, points in zip(group["scan"].values.tolist(), group["landmarks"].values.tolist(), strict=True):
-        for name, point in zip(group["landmark"].values.tolist(), points, strict=True):
-            yield {"scan": scan, "landmark": name, **dict(zip("xyz", point, strict=True))}
-
-
 def _screening(build: Build, _: str) -> Iterator[dict[str, Any]]:
     for scan in build.scans:
         yield (
@@ -54,7 +48,7 @@ def _screening(build: Build, _: str) -> Iterator[dict[str, Any]]:
         )
 
 
-_TABLES = {"scores": _scores, "landmarks": _landmarks, "screening": _screening}
+_TABLES = {"scores": _scores, "landmarks": landmark_rows, "screening": _screening}
 
 
 def _export_scans(build: Build, out: str, scan: str | None) -> list[Path]:
@@ -63,12 +57,11 @@ def _export_scans(build: Build, out: str, scan: str | None) -> list[Path]:
     names, written = group["scan"].values.tolist(), []
     if scan is not None and scan not in names:
         raise InputError(f"The build has no registered scan {scan!r}. {suggest(scan, names)}")
-    for name in names if scan is None else [scan]:
+    carried = Carried.of(build) if out.lower().endswith(LANDMARK_FILES) else None
+    for row, name in enumerate(names) if scan is None else [(names.index(scan), scan)]:
         one, path = group.sel(scan=name), Path(out.replace(_PATTERN, name.replace("..", "__").lstrip("/")))
-        if out.lower().endswith(".mrk.json"):
-            write_markups(
-                path, Landmarks(one["landmarks"].values / float(one["unit"]), tuple(group["landmark"].values.tolist()))
-            )
+        if carried:
+            carried.write_one(path, row)
         else:
             write_mesh(path, Mesh(one["vertices"].values / float(one["unit"]), group["faces"].values))
         written.append(path)
@@ -90,20 +83,26 @@ def export(
     """Write what out's suffix asks for, and return the files.
 
     .npz, .h5 and .h5.json are the model. .csv is a table: "scores", "landmarks" or "screening". A mesh or
-    .mrk.json is the mean's, or one scan's, or every scan's if out contains {scan}.
+    .mrk.json is the mean's, or one scan's, or every scan's if out contains {scan}. .tps has every accepted scan's
+    landmarks.
     """
     build, path, name = build_of(study), Path(out), str(out).lower()
     if (table and not name.endswith(".csv")) or (table or "scores") not in _TABLES:
         raise InputError(f"{out}: a table is written as .csv, and is one of {', '.join(_TABLES)}.")
-    if not name.endswith((".csv", ".npz", ".h5", ".h5.json", ".mrk.json", *WRITTEN_SUFFIXES)):
+    if not name.endswith((".csv", ".npz", ".h5", ".h5.json", *LANDMARK_FILES, *WRITTEN_SUFFIXES)):
         raise InputError(
-            f"{out}: the suffix must be .npz, .h5, .h5.json, .csv, .mrk.json, {', '.join(WRITTEN_SUFFIXES)}."
+            f"{out}: the suffix must be .npz, .h5, .h5.json, .csv, .mrk.json, .tps, {', '.join(WRITTEN_SUFFIXES)}."
         )
     with reading(build.store):
         if scan is not None or _PATTERN in str(out):
-            if not name.endswith((".mrk.json", *WRITTEN_SUFFIXES)):
-                raise InputError(f"{out}: a scan is written as a mesh or as .mrk.json. Change the suffix.")
+            if not name.endswith((*LANDMARK_FILES, *WRITTEN_SUFFIXES)):
+                raise InputError(f"{out}: a scan is written as a mesh, .mrk.json or .tps. Change the suffix.")
             return _export_scans(build, str(out), scan)
+        if name.endswith(".tps"):
+            if model != "shape":
+                raise InputError(f"{out}: a TPS file has the landmarks of every accepted scan. Leave out --model.")
+            write_cohort_tps(build, path)
+            return [path]
         if name.endswith(".csv"):
             write_table(
                 path,

@@ -1,0 +1,94 @@
+"""The landmarks that registration carried onto each scan, and whether the scan really showed them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...shape.errors import InputError
+from ...shape.geometry.mirroring import mirrored
+from ...shape.geometry.proximity import Surface
+from ...shape.landmarks.sets import Landmarks, listed
+from ...shape.types import Array, Mask
+from ...storage.arrays import Tensor
+from ...storage.exports.tables import write_markups, write_tps
+from ...storage.study import Build
+from ...storage.templates import stored_template
+from ..display import Display
+
+LANDMARK_FILES = (".mrk.json", ".tps")
+
+
+@dataclass(frozen=True, eq=False)
+class Carried:
+    """For n scans: points (n, l, 3) in millimetres, on each scan as given; observed (n, l); unit and reflected (n,)."""
+
+    scans: list[str]
+    labels: tuple[str, ...]
+    points: Array
+    observed: Mask
+    unit: Array
+    reflected: Mask
+
+    @classmethod
+    def of(cls, build: Build) -> "Carried":
+        """A landmark is observed where the scan covered the template at its place."""
+        group, template = build.open("registered"), stored_template(build.store)
+        if not len(template.landmarks.points):
+            raise InputError(
+                f"{build.location}: the template has no landmarks to export. Give it a landmark file, and build again."
+            )
+        place = Surface(template.vertices, template.faces).closest(template.landmarks.points).location
+        covered = Tensor.open(f"{build.store}/registered/observed")
+        observed = [(covered.read(rows)[:, place.corners] * place.weights).sum(2) > 0.5 for rows in covered.blocks(0)]
+        names, unit = group["scan"].values.tolist(), group["unit"].values
+        reflected = group["reflected"].values if "reflected" in group else np.zeros(len(names), bool)
+        return cls(names, template.landmarks.labels, group["landmarks"].values, np.vstack(observed), unit, reflected)
+
+    def write_one(self, path: Path, row: int) -> None:
+        """One scan's landmarks, in its own frame and unit."""
+        landmarks = Landmarks(self.points[row] / self.unit[row], self.labels)
+        if path.name.lower().endswith(".tps"):
+            write_tps(path, [(self.scans[row], landmarks, self.observed[row], "")])
+        else:
+            write_markups(path, landmarks, self.observed[row])
+
+
+def landmark_rows(build: Build, _: str) -> Iterator[dict[str, Any]]:
+    """A row for each landmark of each registered scan. One that was not observed has the template's estimate."""
+    carried, status = Carried.of(build), {scan["scan"]: scan["status"] for scan in build.scans}
+    for row, scan in enumerate(carried.scans):
+        about = {"status": status[scan]} | ({"reflected": carried.reflected[row]} if carried.reflected.any() else {})
+        for name, point, seen in zip(carried.labels, carried.points[row].tolist(), carried.observed[row], strict=True):
+            yield {"scan": scan, "landmark": name, **dict(zip("xyz", point, strict=True)), "observed": seen, **about}
+
+
+def write_cohort_tps(build: Build, path: Path) -> None:
+    """The accepted scans' landmarks in millimetres, all of one side. TPS has no flags, so notes say the rest."""
+    carried, accepted = Carried.of(build), {scan["scan"] for scan in build.scans if scan["status"] == "accepted"}
+    rows = [row for row, name in enumerate(carried.scans) if name in accepted]
+    write_tps(
+        path,
+        (
+            (
+                carried.scans[row],
+                Landmarks(mirrored(carried.points[row], carried.reflected[row]), carried.labels),
+                carried.observed[row],
+                "mirrored; " * bool(carried.reflected[row]),
+            )
+            for row in rows
+        ),
+    )
+    unseen = (~carried.observed[rows]).sum(0)
+    for names, what in (
+        ([name for name in carried.scans if name not in accepted], "rejected scans are left out"),
+        ([carried.scans[row] for row in rows if carried.reflected[row]], "scans of the other side are mirrored"),
+        (
+            [f"{name} on {count} of {len(rows)}" for name, count in zip(carried.labels, unseen, strict=True) if count],
+            "landmarks that a scan did not show are NA",
+        ),
+    ):
+        if names:
+            Display(quiet=False).say(f"note: {what}: {listed(names)}")
