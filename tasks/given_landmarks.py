@@ -1,16 +1,21 @@
 """The landmarks that a user gave for a scan, checked against its mesh and put in the template's order."""
 
+from copy import copy
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..shape.errors import ScanError
-from ..shape.geometry.mesh import Mesh, centre_and_size
+from ..shape.fitting.target import Guides, Target
+from ..shape.geometry.mesh import Mesh, centre_and_size, lengths
 from ..shape.geometry.proximity import Surface
 from ..shape.landmarks.checks import check_labels, put_on_surface, without_origin
-from ..shape.landmarks.clicks import without_bad_clicks
+from ..shape.landmarks.clicks import left_out, unmet, without_bad_clicks
 from ..shape.landmarks.sets import Landmarks, match_landmarks
-from ..shape.types import Points
+from ..shape.registration.pipeline import Registration, register
+from ..shape.registration.template import PreparedTemplate
+from ..shape.settings import RegistrationSettings
+from ..shape.types import Array, Points
 from ..storage.landmarks.specimens import RAS_TO_LPS, Specimen
 from ..storage.meshes import stated_in
 from ..storage.scans import ScanFile
@@ -20,12 +25,14 @@ from ..storage.scans import ScanFile
 class Given:
     """points (l, 3) in the mesh's own frame and numbers, NaN where unplaced; or None for a scan with none.
 
-    unit is the millimetres in one unit of the mesh, where the header of the landmark file shows it.
+    unit is the millimetres in one unit of the mesh, where the header of the landmark file shows it. labels
+    name the points that are placed.
     """
 
     points: Points | None = None
     notes: list[str] = field(default_factory=list)
     unit: float | None = None
+    labels: list[str] = field(default_factory=list)
 
 
 def _in_mesh_frame(scan: ScanFile, specimen: Specimen, frame: str) -> tuple[Specimen, str | None]:
@@ -55,7 +62,31 @@ def given_landmarks(scan: ScanFile, mesh: Mesh, surface: Surface, wanted: Landma
         raise ScanError(f"{scan.landmarks}: {error}") from error
     stated = specimen.unit != 1 and np.nansum(np.abs(points)) > 0
     unit = float(f"{specimen.unit * np.nansum(np.abs(matched)) / np.nansum(np.abs(placed)):.6g}") if stated else None
-    return Given(points, [*specimen.notes, *unplaced, *named, *moved, *stray], unit)
+    labels = [wanted.labels[row] for row in Landmarks(points).placed]
+    return Given(points, [*specimen.notes, *unplaced, *named, *moved, *stray], unit, labels)
+
+
+def register_to_clicks(
+    template: PreparedTemplate,
+    target: Target,
+    labels: list[str],
+    settings: RegistrationSettings,
+    learnt: Array | None,
+    notes: list[str],
+) -> Registration:
+    """Register, and again without any click that the surface overruled, which notes then gains a word on.
+
+    labels name the target's guides, if those are a file's.
+    """
+    result, guides = register(template, target, settings, learnt), target.guides
+    residuals = lengths(guides.location.on(result.vertices) - guides.points)
+    if not labels or not len(rows := unmet(residuals, template.size * target.pose.scale)):
+        return result
+    notes.append(left_out([labels[row] for row in rows], "far from where the surface and the others put it"))
+    kept = np.delete(np.arange(len(labels)), rows)
+    without = copy(target)
+    without.guides = Guides(guides.location[kept], guides.points[kept], guides.uncertainty[kept])
+    return register(template, without, settings, learnt)
 
 
 def placed_points(scan: ScanFile) -> Points | None:

@@ -22,7 +22,7 @@ from ..shape.geometry.similarity import fit_similarity
 from ..shape.landmarks.network import FaceNetwork
 from ..shape.landmarks.placing import Landmarker
 from ..shape.registration.adopting import adopt
-from ..shape.registration.pipeline import aim, register
+from ..shape.registration.pipeline import aim
 from ..shape.registration.template import PreparedTemplate, Template
 from ..shape.screening import signature
 from ..shape.settings import LandmarkSettings, RegistrationSettings
@@ -36,7 +36,7 @@ from ..storage.scans import ScanFile
 from ..storage.study import result_location
 from ..storage.templates import asset, stored_template
 from ..storage.versions import versions
-from .given_landmarks import given_landmarks, placed_points
+from .given_landmarks import given_landmarks, placed_points, register_to_clicks
 from .unit_evidence import evidence_of
 
 
@@ -64,6 +64,7 @@ class Placed:
     source: str
     notes: list[str]
     landmark_unit: float | None
+    clicked: list[str]  # the names of the target's guides, where they all come from a file
 
 
 def _load_network() -> FaceNetwork:
@@ -115,7 +116,7 @@ class Workbench:
         weigh_skin = weigh_skin and mesh.colors is not None and self.landmarker.face is not None
         target, turned = aim(self.template, mesh, surface, placement, weigh_skin)
         notes = [*notes, *mended, *given.notes, *placement.notes, *turned]
-        return Placed(mesh, target, placement.source, notes, given.unit)
+        return Placed(mesh, target, placement.source, notes, given.unit, given.labels * (placement.source == "file"))
 
     def target(
         self, scan: ScanFile, landmarks: LandmarkSettings, weigh_skin: bool
@@ -192,7 +193,8 @@ def _summary_of(scan: ScanFile, key: str, job: Job) -> dict[str, Any]:
             placed.landmark_unit,
         )
         with about(scan.path):
-            result = register(template, placed.target, job.registration, job.prior and _prior(job.prior))
+            prior = job.prior and _prior(job.prior)
+            result = register_to_clicks(template, placed.target, placed.clicked, job.registration, prior, notes)
         vertices, observed, distances, shown = result.vertices, result.observed, result.distances, mesh
         figures = {name: value for name, value in result.figures.items() if np.isfinite(value)}
     pose = fit_similarity(template.vertices, vertices, weights=observed * 1.0)
