@@ -194,10 +194,14 @@ def _anchored(flat: dict[str, Any], folder: Path) -> dict[str, Any]:
     return flat
 
 
-def load_recipe(source: str | os.PathLike[str] | Mapping[str, Any] | None, overrides: Mapping[str, Any]) -> Recipe:
+def load_recipe(
+    source: str | os.PathLike[str] | Mapping[str, Any] | None,
+    overrides: Mapping[str, Any],
+    defaults: Mapping[str, Any] | None = None,
+) -> Recipe:
     """A recipe from a TOML file or nested mapping. overrides has dotted keys; None leaves a key as it is.
 
-    Paths in a file are relative to that file, and all others to the working folder.
+    Paths in a file are relative to that file, and all others to the working folder. defaults fill in keys.
     """
     if isinstance(source, str | os.PathLike):
         flat, where = _anchored(_flatten(_read(Path(source))), Path(source).parent), f"{source}: "
@@ -209,6 +213,6 @@ def load_recipe(source: str | os.PathLike[str] | Mapping[str, Any] | None, overr
     if "cluster.scheduler" in given:
         flat = {key: value for key, value in flat.items() if key not in ("cluster.workers", "cluster.memory_limit")}
     try:
-        return Recipe.model_validate(_nest(flat | given))
+        return Recipe.model_validate(_nest({**(defaults or {}), **flat, **given}))
     except ValidationError as error:
         raise InputError(where + _explain(error)) from None
