@@ -1,9 +1,11 @@
 """The commands that make builds."""
 
-from argparse import Namespace
+import json
+from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from .. import flows
+from .checking import print_check
 from .parsing import add_command, given
 from .studies import print_summary
 
@@ -18,17 +20,21 @@ def build(options: Namespace) -> None:
     print_summary(flows.build(**given(options)))
 
 
+def check(options: Namespace) -> None:
+    """Show what a build would find, pair, assume and pass over. It starts no cluster and writes nothing."""
+    result = flows.check(**{name: value for name, value in given(options).items() if name != "json"})
+    if options.json:
+        print(json.dumps(result, indent=1))
+    else:
+        print_check(result)
+
+
 def serve(options: Namespace) -> None:
     """Rebuild a recipe's study on a schedule, with Prefect's dashboard."""
     flows.serve(**given(options))
 
 
-def add_commands(commands: Any) -> None:
-    """Add this module's commands to the parser."""
-    parser = add_command(commands, demo, "--out demo-study")
-    parser.add_argument("--out", metavar="STUDY", default="demo-study", help="the study (default: demo-study)")
-
-    parser = add_command(commands, build, "scans/ --metadata subjects.xlsx --out study")
+def _add_build_flags(parser: ArgumentParser) -> None:
     parser.add_argument(
         "scans",
         metavar="SCANS",
@@ -40,7 +46,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument(
         "--landmarks", metavar="PATH", help="a folder of landmark files, or one file with every specimen"
     )
-    parser.add_argument("--metadata", metavar="TABLE", help="CSV, TSV or xlsx with a 'scan' column")
+    parser.add_argument("--metadata", metavar="TABLE", help="CSV, TSV or xlsx with a column that names the scans")
     parser.add_argument("--recipe", metavar="TOML", help="a file of settings, which flags override")
     parser.add_argument(
         "--registered",
@@ -48,6 +54,7 @@ def add_commands(commands: Any) -> None:
         default=None,
         help="the meshes already have the template's vertices",
     )
+    parser.add_argument("--unit", metavar="UNIT", help="of the scans: mm, cm, m, um, in, or a number of millimetres")
     parser.add_argument("--method", metavar="NAME", help="gp (default), icpd or embedded")
     parser.add_argument("--components", metavar="K", type=int, help="the most components to keep (default: 100)")
     parser.add_argument("--weighting", choices=("area", "mass", "none"), help="vertex weights for PCA (default: area)")
@@ -56,6 +63,19 @@ def add_commands(commands: Any) -> None:
     where.add_argument("--scheduler", metavar="ADDRESS", help="an existing Dask scheduler")
     parser.add_argument("--device", choices=("cpu", "gpu"), help="where dense algebra runs (default: cpu)")
     parser.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def add_commands(commands: Any) -> None:
+    """Add this module's commands to the parser."""
+    parser = add_command(commands, demo, "--out demo-study")
+    parser.add_argument("--out", metavar="STUDY", default="demo-study", help="the study (default: demo-study)")
+
+    parser = add_command(commands, build, "scans/ --metadata subjects.xlsx --out study")
+    _add_build_flags(parser)
+
+    parser = add_command(commands, check, "scans/ --landmarks all.tps --metadata subjects.xlsx")
+    _add_build_flags(parser)
+    parser.add_argument("--json", action="store_true", help="print JSON")
 
     parser = add_command(commands, serve, 'recipe.toml --cron "0 2 * * *"')
     parser.add_argument("recipe", metavar="RECIPE", help="a recipe that sets scans and out")

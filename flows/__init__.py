@@ -6,6 +6,7 @@ import lazy_loader
 
 if TYPE_CHECKING:
     from .building import build
+    from .checking import check
     from .demonstration import demo
     from .serving import serve
     from .using.assessing import assess
@@ -21,6 +22,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
     __name__,
     submod_attrs={
         "building": ["build"],
+        "checking": ["check"],
         "demonstration": ["demo"],
         "serving": ["serve"],
         "using.assessing": ["assess"],
