@@ -1,6 +1,7 @@
 """The Prefect flows."""
 
 from contextvars import ContextVar
+from pathlib import Path
 from typing import Any
 
 from prefect import flow
@@ -116,6 +117,6 @@ def run_flow(run: Run) -> Build:
 @flow(name="headform-rebuild", persist_result=False)
 def rebuild(recipe: str, report_url: str | None = None) -> str:
     """Read a recipe file afresh, and bring its study up to date."""
-    with open_run(load_recipe(recipe, {}), quiet=True) as run:
+    with open_run(load_recipe(recipe, {}), quiet=True, recipe_file=Path(recipe)) as run:
         run.report_url = report_url
         return _execute(run).id
