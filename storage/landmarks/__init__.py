@@ -1,19 +1,21 @@
 """Landmark files."""
 
 import csv
+from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
 
 from ...shape.errors import InputError
 from ...shape.landmarks.sets import Landmarks, listed
 from ..documents import load_json
-from ..text import check_rows, read_text, split_rows
+from ..text import check_rows, read_bytes, read_text, split_rows
 from .clicked import parse_ljson, parse_picked_points, parse_pts, parse_scalismo
 from .delimited import parse_table
-from .identifiers import ScanNames
+from .identifiers import IdMatcher
 from .morphometrics import MORPHOLOGIKA_START, NTS_START, TPS_START, parse_morphologika, parse_nts, parse_tps
+from .recognising import landmark_sheets
 from .slicer import parse_fcsv, parse_markups
-from .specimens import Specimen
+from .specimens import Specimen, faulty
 
 
 def _parse_json(text: str) -> Specimen:
@@ -45,11 +47,26 @@ def _parse(text: str, suffix: str) -> list[Specimen]:
     return parse_table(split_rows(text))
 
 
+def _parse_workbook(content: bytes) -> list[Specimen]:
+    """Of several sheets, each may be one specimen, which its title names."""
+    specimens, sheets = [], landmark_sheets(content)
+    for title, rows in sheets.items():
+        try:
+            found = parse_table(rows)
+        except InputError as error:
+            found = [faulty((), f"on the sheet {title!r}, {error}")]
+        specimens += [replace(found[0], ids=(title,))] if len(sheets) > 1 and not found[0].ids else found
+    if not specimens:
+        raise InputError("no sheet has a header of coordinates. Title the columns x, y and z, or x1, y1, z1 and so on.")
+    return specimens
+
+
 def read_specimens(path: Path) -> list[Specimen]:
     """Every specimen in a landmark file. Raises InputError unless at least one can be read."""
-    text, suffix = read_text(path), path.suffix.lower()
+    suffix = path.suffix.lower()
+    content = read_bytes(path) if suffix in (".xlsx", ".xls") else read_text(path)
     try:
-        specimens = _parse(text, suffix)
+        specimens = _parse(content, suffix) if isinstance(content, str) else _parse_workbook(content)
         if all(specimen.fault for specimen in specimens):
             raise InputError(specimens[0].fault)
     except InputError as error:
@@ -71,7 +88,7 @@ def read_specimen(path: Path, name: str | None = None) -> Specimen:
     """A file's only specimen; or of several, the one whose ID is this name, or else the file's stem."""
     specimens, strangers = read_specimens(path), []
     for wanted in filter(None, (name, path.stem)):
-        assigned, strangers = ScanNames([wanted]).assign(specimens) if specimens[1:] else ({wanted: specimens[0]}, [])
+        assigned, strangers = IdMatcher([wanted]).assign(specimens) if specimens[1:] else ({wanted: specimens[0]}, [])
         if assigned:
             return sound(assigned[wanted], path)
     raise InputError(

@@ -5,9 +5,9 @@ from collections import defaultdict
 from itertools import pairwise, permutations
 
 from ...shape.errors import InputError
-from ..text import is_missing, parse_number
+from ..text import Rows, is_missing, parse_number
 from .specimens import RAS_TO_LPS, UNPLACED, Specimen, coordinates, not_a_point, record, specimen_of
-from .wide import SPECIMEN_TITLES, Rows, parse_wide
+from .wide import SPECIMEN_TITLES, parse_wide
 
 _AXES = ({"x", "l", "r"}, {"y", "p", "a"}, {"z", "s"})
 _LANDMARK_TITLES = ("name", "label", "landmark", "landmarkname", "lm", "marker", "point", "id")

@@ -41,9 +41,7 @@ def is_landmark_word(name: str) -> bool:
 
 def _loose(name: str) -> str:
     """Spreadsheets drop leading zeros, and NTSYS allows no spaces."""
-    return "_".join(
-        word.lstrip("0") or "0" for word in re.findall(r"\d+|[^\W\d_]+", _undecorated(without_suffix(name)))
-    )
+    return "_".join(word.lstrip("0") or "0" for word in re.findall(r"\d+|[^\W\d_]+", without_suffix(name)))
 
 
 def _last(name: str) -> str:
@@ -60,7 +58,7 @@ _SPELLINGS: tuple[tuple[Callable[[str], str], bool], ...] = (
 )
 
 
-class ScanNames:
+class IdMatcher:
     """Finds the scan that an ID means. An ID that could mean several means none."""
 
     def __init__(self, names: Iterable[str]) -> None:
@@ -76,8 +74,9 @@ class ScanNames:
     def _find(self, label: str, folder: str) -> tuple[int, str] | None:
         """How loosely a label had to be read, and the scan."""
         label = label.replace("\\", "/").strip('"').removeprefix("./")
-        for level, (spelling, _) in enumerate(_SPELLINGS if label else ()):
-            for written in dict.fromkeys([f"{folder}/{label}" if folder else label, label]):
+        bare = _undecorated(without_suffix(_last(fold(label))))
+        for level, (spelling, is_guess) in enumerate(_SPELLINGS if label else ()):
+            for written in dict.fromkeys([f"{folder}/{label}" if folder else label, label, *[bare] * is_guess]):
                 found = [name for name in self._index(level).get(spelling(written), []) if _folders_agree(label, name)]
                 near = [name for name in found if name.startswith(f"{folder}/")] if len(found) > 1 else found
                 if len(near) == 1:

@@ -3,6 +3,7 @@
 import os
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from ...shape.errors import InputError
 from ...shape.landmarks.sets import Landmarks, listed, match_landmarks
 from ..folders import Listing, Reason, as_text
 from . import read_specimens
-from .identifiers import ScanNames, fold, is_landmark_word, without_suffix
+from .identifiers import IdMatcher, fold, is_landmark_word, without_suffix
 from .recognising import LANDMARK_SUFFIXES, holds_landmarks, may_have_ids, mentions
 from .specimens import Specimen
 
@@ -88,6 +89,7 @@ class LandmarkFiles:
 
     def __init__(self, listings: list[Listing], given: Path | None) -> None:
         self._listings, self._given, self._template = listings, given, ""
+        self._holds_landmarks = cache(holds_landmarks)
         self._read: dict[Path, list[Specimen] | Reason] = {}
 
     def _candidates(self, listing: Listing) -> list[Path]:
@@ -98,7 +100,7 @@ class LandmarkFiles:
             self._read[path] = read_specimens(path)
         if path not in self._read:
             try:
-                self._read[path] = read_specimens(path) if holds_landmarks(path) else _NO_LANDMARKS
+                self._read[path] = read_specimens(path) if self._holds_landmarks(path) else _NO_LANDMARKS
             except (InputError, OSError) as error:
                 cause = getattr(error, "strerror", None) or str(error).removeprefix(f"{path}: ")
                 self._read[path] = Reason("it cannot be read as landmarks", cause)
@@ -121,7 +123,7 @@ class LandmarkFiles:
             for path in self._candidates(listing):
                 if fold(_stem(path)) not in stems:
                     specimens = self._identified(path)
-                    if specimens and (record := ScanNames([mesh.stem]).assign(specimens)[0].get(mesh.stem)):
+                    if specimens and (record := IdMatcher([mesh.stem]).assign(specimens)[0].get(mesh.stem)):
                         return Source(path, record)
         return None
 
@@ -130,7 +132,7 @@ class LandmarkFiles:
 
         In each folder a file with the scan's stem comes first, then a record with its ID, then a file named like it.
         """
-        pairing, names, handled = Pairing(), ScanNames(places), set()
+        pairing, names, handled = Pairing(), IdMatcher(places), set()
         for listing in self._listings:
             paths = [path for path in self._candidates(listing) if path not in handled]
             rest = self._pair_by_stem(pairing, paths, listing.root, places)
@@ -152,7 +154,7 @@ class LandmarkFiles:
         by_stem, taken = _by_stem(paths), set()
         for name, place in places.items():
             for path in _in_order(by_stem.get((root / place.parent, fold(place.name)), []), place.name):
-                if not holds_landmarks(path):
+                if not self._holds_landmarks(path):
                     pairing.unused[path] = _NO_LANDMARKS
                 elif mentions(path, place.name) and len(self._identified(path)) > 1:
                     continue
@@ -162,7 +164,7 @@ class LandmarkFiles:
         return [path for path in paths if path not in taken]
 
     def _pair_otherwise(
-        self, pairing: Pairing, path: Path, folder: str, names: ScanNames, wanted: Landmarks | None
+        self, pairing: Pairing, path: Path, folder: str, names: IdMatcher, wanted: Landmarks | None
     ) -> Reason | None:
         """Pair a file by its specimens' IDs or by a likeness of names, or say why that cannot be done."""
         identified = self._identified(path)
@@ -172,7 +174,7 @@ class LandmarkFiles:
             return Reason("none of its specimens has a scan's name as its ID", f"they are {listed(strangers, 3)}")
         if not assigned:
             name, strangers = names.find(as_text(path.name), folder) if wanted is not None else None, []
-            specimens = self._specimens(path) if name or may_have_ids(path) or not holds_landmarks(path) else []
+            specimens = self._specimens(path) if name or may_have_ids(path) or not self._holds_landmarks(path) else []
             if isinstance(specimens, Reason):
                 return specimens
             if len(specimens) > 1:

@@ -6,7 +6,8 @@ from itertools import groupby
 from pathlib import Path
 
 from ...shape.errors import InputError
-from ..text import decode, is_missing, parse_number, split_rows
+from ..text import Rows, decode, is_missing, parse_number, read_bytes, split_rows
+from ..workbooks import read_workbook
 from .delimited import axis_columns, parse_table
 from .morphometrics import MORPHOLOGIKA_START, NTS_START, TPS_START
 from .wide import titled_triples
@@ -14,7 +15,7 @@ from .wide import titled_triples
 # Where a mesh has several landmark files, the first of these wins.
 LANDMARK_SUFFIXES = (
     *(".mrk.json", ".fcsv", ".pp", ".ljson", ".csv", ".tsv", ".pts", ".tps", ".nts", ".txt", ".json"),
-    *(".dta", ".dat", ".particles"),
+    *(".dta", ".dat", ".particles", ".xlsx"),
 )
 _OF_ANY_TEXT = (".csv", ".tsv", ".txt", ".dta", ".dat")
 _START_BYTES, _CLOUD_BYTES = 2**18, 2**20
@@ -39,7 +40,7 @@ def _is_point(cells: list[str]) -> bool:
 
 def _rows_hold_landmarks(rows: list[list[str]]) -> bool:
     """Whether the first rows of a table have a header of coordinates, or are mostly points."""
-    if any(axis_columns(cells) or titled_triples(cells, []) for cells in rows[:-1] or rows):
+    if _has_header(rows):
         return True
     rows = [cells for cells in rows if not cells[0].startswith("#")]
     numbers = [[parse_number(cell) for cell in cells if cell] for cells in rows[-4:]]
@@ -59,6 +60,20 @@ def text_holds_landmarks(content: bytes) -> bool:
         return True
     start = "\n".join(text.split("\n", _MOST_LINES)[:_MOST_LINES])
     return _rows_hold_landmarks([cells for _, cells in split_rows(start)])
+
+
+def landmark_sheets(content: bytes) -> dict[str, Rows]:
+    """By title, the sheets of a workbook that have a header of coordinates, or nothing but points."""
+    sheets = {}
+    for title, (rows, _) in read_workbook(content).items():
+        start = [cells for _, cells in rows[:_MOST_LINES]]
+        if _has_header(start) or all(map(_is_point, start)):
+            sheets[title] = rows
+    return sheets
+
+
+def _has_header(rows: list[list[str]]) -> bool:
+    return any(axis_columns(cells) or titled_triples(cells, []) for cells in rows[:-1] or rows)
 
 
 def _start(path: Path) -> bytes:
@@ -89,6 +104,8 @@ def holds_landmarks(path: Path) -> bool:
             start = _start(path)
             emptied = name.endswith((".csv", ".tsv")) and path.is_file() and not re.search(rb"\w", start)
             return emptied or (text_holds_landmarks(start) and not _is_cloud(path, start))
+        if name.endswith(".xlsx"):
+            return bool(landmark_sheets(read_bytes(path)))
         if name.endswith(".json") and not name.endswith(".mrk.json"):
             return _json_holds_landmarks(_start(path))
     return True
@@ -96,12 +113,14 @@ def holds_landmarks(path: Path) -> bool:
 
 def may_have_ids(path: Path) -> bool:
     """Whether a file's suffix allows of specimens with IDs."""
-    return path.name.lower().endswith((*_OF_ANY_TEXT, ".tps", ".nts"))
+    return path.name.lower().endswith((*_OF_ANY_TEXT, ".tps", ".nts", ".xlsx"))
 
 
 def mentions(path: Path, name: str) -> bool:
     """Whether a file may have a name among its IDs. It saves parsing the files that cannot."""
     with suppress(OSError):
+        if path.suffix.lower() == ".xlsx":
+            return True
         if may_have_ids(path):
             text = decode(start := _start(path))[0].casefold()
             return len(start) == _START_BYTES or name.casefold() in text

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...shape.errors import InputError
-from ..text import split_rows, trim
+from ..text import Rows, split_rows, trim
 from .specimens import RAS_TO_LPS, UNPLACED, Specimen, coordinates, specimen_of
 
 _MILLIMETRES = {"mm": 1.0, "um": 1e-3, "µm": 1e-3, "μm": 1e-3, "cm": 10.0, "m": 1e3, "[in_i]": 25.4, "in": 25.4}
@@ -25,9 +25,9 @@ def _to_lps(frame: str) -> np.ndarray:
     return RAS_TO_LPS if frame == "RAS" else np.ones(3)
 
 
-def _rejoined(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+def _rejoined(rows: Rows) -> Rows:
     """Slicer leaves a carriage return in a text field unquoted, which cuts its row in two."""
-    whole: list[tuple[int, list[str]]] = []
+    whole: Rows = []
     for line, cells in rows:
         above = whole[-1][1] if whole else []
         if _LABEL < len(above) <= _FIELDS + 1 - len(cells) and not re.match(r"vtk|\d", cells[0]):

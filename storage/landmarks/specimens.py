@@ -100,4 +100,9 @@ def record(ids: Sequence[str], read: Callable[..., Specimen], *arguments: Any) -
     try:
         return replace(read(*arguments), ids=tuple(ids))
     except InputError as error:
-        return Specimen(Landmarks(np.zeros((0, 3))), tuple(ids), fault=str(error))
+        return faulty(ids, str(error))
+
+
+def faulty(ids: Sequence[str], fault: str) -> Specimen:
+    """A specimen that could not be read."""
+    return Specimen(Landmarks(np.zeros((0, 3))), tuple(ids), fault=fault)

@@ -4,10 +4,9 @@ import re
 from collections import defaultdict
 
 from ...shape.errors import InputError
-from ..text import is_missing, parse_number
+from ..text import Rows, is_missing, parse_number
 from .specimens import Specimen, coordinates, record, specimen_of
 
-Rows = list[tuple[int, list[str]]]
 Triples = dict[str, list[int]]  # by a landmark's name, the columns of its x, y and z
 
 SPECIMEN_TITLES = (

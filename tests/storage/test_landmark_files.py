@@ -1,11 +1,12 @@
 import json
 
 import numpy as np
+import openpyxl
 import pytest
 from headform.shape import InputError
 from headform.storage import read_landmarks
 from headform.storage.landmarks import read_specimen, read_specimens
-from headform.storage.landmarks.identifiers import ScanNames
+from headform.storage.landmarks.identifiers import IdMatcher
 from headform.storage.landmarks.recognising import text_holds_landmarks
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -116,7 +117,7 @@ def written(folder, name, text):
 @pytest.mark.parametrize(("suffix", "text", "names"), COHORTS.values(), ids=COHORTS)
 def test_every_format_of_many_specimens_gives_each_scan_its_own(tmp_path, suffix, text, names):
     assert text_holds_landmarks(text.encode())
-    assigned, strangers = ScanNames(["s0", *IDS]).assign(read_specimens(written(tmp_path, f"all.{suffix}", text)))
+    assigned, strangers = IdMatcher(["s0", *IDS]).assign(read_specimens(written(tmp_path, f"all.{suffix}", text)))
     np.testing.assert_array_equal([assigned[name].landmarks.points for name in IDS], POINTS)
     assert not strangers and len(assigned) == 3 and assigned["s2"].landmarks.names == names
     assert "1 of the 4 landmarks in its file are unplaced" in assigned["s2"].notes[0]
@@ -148,11 +149,43 @@ def test_a_typing_error_costs_only_its_own_specimen(tmp_path, kind):
         read_landmarks(written(tmp_path, f"s10.{suffix}", text))
 
 
+@pytest.mark.parametrize("kind", ["wide, two headers", "long, merged cells", "a sheet each"])
+def test_a_workbook_is_read_like_its_tables(tmp_path, kind):
+    book = openpyxl.Workbook()
+    book.active.append(["Clicked in May"])
+    sheets = {
+        name: [["x", "y", "z"], *np.nan_to_num(points, nan=9999).tolist()]
+        for name, points in zip(IDS, POINTS, strict=True)
+    }
+    for title, rows in (
+        {"all": [line.split(",") for line in COHORTS[kind][1].split("\n")]} if kind in COHORTS else sheets
+    ).items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(tmp_path / "all.xlsx")
+    np.testing.assert_array_equal([read_specimen(tmp_path / "all.xlsx", name).landmarks.points for name in IDS], POINTS)
+
+
+@pytest.mark.parametrize(
+    ("file", "scan"),
+    [
+        ("a_lm_LM1.mrk.json", "a_lm"),
+        ("A_LM.csv", "a_lm"),
+        ("lm-b.pp", "pre/b"),
+        ("bLandmarks.txt", "pre/b"),
+        ("b2.csv", None),
+    ],
+)
+def test_a_file_may_be_named_after_its_scan(file, scan):
+    assert IdMatcher(["a", "a_lm", "pre/b", "post/b"]).find(file, "pre") == scan
+
+
 def test_an_id_names_one_scan_or_none(tmp_path):
     ids = ["s1", "POST/S2.ply", "7", "s3", "a_b", "A B", "twice", "twice", "other/s4"]
     text = "\n".join(f"LM3=1\n{number} 2 3\nID={name}" for number, name in enumerate(ids))
     specimens = read_specimens(written(tmp_path, "all.tps", text))
-    scans = ScanNames(["pre/s1", "post/s1", "pre/s2", "post/s2", "007", "a_b", "twice", "pre/s4"])
+    scans = IdMatcher(["pre/s1", "post/s1", "pre/s2", "post/s2", "007", "a_b", "twice", "pre/s4"])
     assigned, strangers = scans.assign(specimens)
     assert {name: one.landmarks.points[0, 0] for name, one in assigned.items() if not one.fault} == {
         "post/s2": 1,
