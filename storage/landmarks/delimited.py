@@ -6,7 +6,7 @@ from itertools import pairwise, permutations
 
 from ...shape.errors import InputError
 from ..text import Rows, is_missing, parse_number
-from .specimens import RAS_TO_LPS, UNPLACED, Specimen, coordinates, not_a_point, record, specimen_of
+from .specimens import RAS_TO_LPS, UNPLACED, Specimen, coordinates, not_a_point, not_in_3d, record, specimen_of
 from .wide import SPECIMEN_TITLES, parse_wide
 
 _AXES = ({"x", "l", "r"}, {"y", "p", "a"}, {"z", "s"})
@@ -14,6 +14,7 @@ _LANDMARK_TITLES = ("name", "label", "landmark", "landmarkname", "lm", "marker",
 _EITHER_TITLES = ("name", "id")
 _FLAGS = ("defined", "observed")
 _NOT_ROLES = (*_FLAGS, "selected", "visible", "locked", "description", "side", "unit", "units")
+_UNIT = re.compile(r"(?i)\W?[mcu]?m\W?")
 _MOST_TITLE_ROWS, _MOST_ROLE_COLUMNS = 100, 12
 
 
@@ -35,10 +36,14 @@ def parse_table(rows: Rows) -> list[Specimen]:
     for position, (_, cells) in enumerate(rows[:_MOST_TITLE_ROWS]):
         if (columns := axis_columns(cells)) and (words := _words(cells)).count(words[columns[0]]) < 3:
             below = [(line, row) for line, row in rows[position + 1 :] if not row[0].startswith("#")]
+            if below and all(_UNIT.fullmatch("".join(below[0][1][place : place + 1])) for place in columns):
+                below = below[1:]
             titles = [cell.casefold() for cell in cells]
             return _under_header(
                 [one for one in below if [cell.casefold() for cell in one[1]] != titles], words, columns
             )
+        if not columns and len({"x", "y", "z"} & set(_words(cells))) == 2:
+            raise not_in_3d()
     return parse_wide(rows) or _without_header([(line, cells) for line, cells in rows if not cells[0].startswith("#")])
 
 
@@ -92,7 +97,8 @@ def _specimen(rows: Rows, words: list[str], columns: list[int], name: int | None
         cells = cells + [""] * len(words)
         unplaced = any(cells[flag].casefold() in ("0", "false", "no") for flag in flags)
         points.append(UNPLACED if unplaced else coordinates([cells[column] for column in columns], line))
-    specimen = specimen_of(points, [] if name is None else ["".join(cells[name : name + 1]) for _, cells in rows])
+    names = [] if name is None else ["".join(cells[name : name + 1]) for _, cells in rows]
+    specimen = specimen_of(points, [re.sub(r"^(\d+)[.,]0+$", r"\1", label) for label in names])
     frame = {"r": "RAS", "l": "LPS"}.get(words[columns[0]])
     return specimen.times(RAS_TO_LPS if frame == "RAS" else 1, frame=frame)
 

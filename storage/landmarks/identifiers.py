@@ -44,6 +44,10 @@ def _loose(name: str) -> str:
     return "_".join(word.lstrip("0") or "0" for word in re.findall(r"\d+|[^\W\d_]+", without_suffix(name)))
 
 
+def _folder(name: str) -> str:
+    return fold(name).rpartition("/")[0]
+
+
 def _last(name: str) -> str:
     return name.rpartition("/")[2]
 
@@ -54,6 +58,7 @@ _SPELLINGS: tuple[tuple[Callable[[str], str], bool], ...] = (
     (fold, False),
     (lambda name: without_suffix(fold(name)), False),
     (lambda name: without_suffix(_last(fold(name))), False),
+    (lambda name: f"{_folder(name)}/{_loose(_last(fold(name)))}", True),
     (lambda name: _loose(_last(fold(name))), True),
 )
 
@@ -64,27 +69,34 @@ class IdMatcher:
     def __init__(self, names: Iterable[str]) -> None:
         self._names, self._indices = list(names), {}
 
-    def _index(self, level: int) -> dict[str, list[str]]:
-        if level not in self._indices:
-            self._indices[level] = index = defaultdict(list)
+    def _index(self, spelling: Callable[[str], str]) -> dict[str, list[str]]:
+        if spelling not in self._indices:
+            self._indices[spelling] = index = defaultdict(list)
             for name in self._names:
-                index[_SPELLINGS[level][0](name)].append(name)
-        return self._indices[level]
+                index[spelling(name)].append(name)
+        return self._indices[spelling]
 
     def _find(self, label: str, folder: str) -> tuple[int, str] | None:
         """How loosely a label had to be read, and the scan."""
         label = label.replace("\\", "/").strip('"').removeprefix("./")
-        bare = _undecorated(without_suffix(_last(fold(label))))
+        bare = f"{_folder(label)}/{_undecorated(without_suffix(_last(fold(label))))}"
         for level, (spelling, is_guess) in enumerate(_SPELLINGS if label else ()):
             for written in dict.fromkeys([f"{folder}/{label}" if folder else label, label, *[bare] * is_guess]):
-                found = [name for name in self._index(level).get(spelling(written), []) if _folders_agree(label, name)]
+                found = [
+                    name for name in self._index(spelling).get(spelling(written), []) if _folders_agree(label, name)
+                ]
                 near = [name for name in found if name.startswith(f"{folder}/")] if len(found) > 1 else found
                 if len(near) == 1:
                     return level, near[0]
         return None
 
     def find(self, file_name: str, folder: str) -> str | None:
-        """The scan that a landmark file in some folder is named after, however loosely."""
+        """The scan that a landmark file in some folder is named after, however loosely.
+
+        One that is only named as landmarks belongs to the scan of its folder, if that has just one.
+        """
+        if is_landmark_word(without_suffix(fold(file_name))):
+            return alone[0] if len(alone := self._index(_folder).get(fold(folder), [])) == 1 else None
         found = self._find(f"{folder}/{file_name}" if folder else file_name, "")
         return found and found[1]
 

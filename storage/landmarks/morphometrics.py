@@ -4,7 +4,7 @@ import re
 
 from ...shape.errors import InputError
 from ..text import parse_number
-from .specimens import Specimen, check_count, coordinates, numbered_lines, record, specimen_of
+from .specimens import Specimen, check_count, coordinates, not_in_3d, numbered_lines, record, specimen_of
 
 Lines = list[tuple[int, str]]
 
@@ -13,7 +13,6 @@ MORPHOLOGIKA_START = re.compile(r"(?im)^[ \t]*\[(individuals|rawpoints)\]")
 _NTS_HEADER = r"(?i)1\s+(\d{1,9}) ?([lbe]?)\s+(\d{1,9}) ?([lbe]?)\s+(?:0|1\s+(\S+))(?:\s+dim\s*=\s*(\d))?"
 NTS_START = re.compile(r"(?im)^[ \t]*1[ \t]+\d+ ?(?:[lbe][ \t]+\d|[ \t]\d[^\n]{,40}dim[ \t]*=)")
 _TPS_OUTLINES = {"CURVES", "POINTS", "OUTLINES", "RADII", "RADIIXY", "CHAIN"}
-_TWO_DIMENSIONAL = "its points are not three-dimensional. Use landmarks placed on the mesh."
 
 
 def _words(line: str) -> list[str]:
@@ -74,7 +73,7 @@ def parse_nts(text: str) -> list[Specimen]:
         raise InputError("it has no NTSYS header, such as 1 20L 30 1 9999 Dim=3. Check its suffix, or save it again.")
     rows, labelling, columns, missing = int(header[1]), header[2].upper(), int(header[3]), parse_number(header[5] or "")
     if header[6] not in (None, "3") or columns % 3:
-        raise InputError(_TWO_DIMENSIONAL)
+        raise not_in_3d()
     if not rows * columns:
         raise InputError("its header promises no points. Save it again.")
     lines, width = lines[1:], columns + (labelling in ("B", "E"))
@@ -118,7 +117,7 @@ def parse_morphologika(text: str) -> list[Specimen]:
 
     count, width = stated("individuals"), 3 * stated("landmarks")
     if stated("dimensions") != 3:
-        raise InputError(_TWO_DIMENSIONAL)
+        raise not_in_3d()
     values = _values([(number, line.partition("'")[0]) for number, line in content("rawpoints")])
     check_count(len(values), count * width, "coordinates")
     names = [line for _, line in content("names")]

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ...shape.errors import InputError
-from ..text import Rows, split_rows, trim
+from ..text import Rows, parse_number, split_rows, trim
 from .specimens import RAS_TO_LPS, UNPLACED, Specimen, coordinates, specimen_of
 
 _MILLIMETRES = {"mm": 1.0, "um": 1e-3, "µm": 1e-3, "μm": 1e-3, "cm": 10.0, "m": 1e3, "[in_i]": 25.4, "in": 25.4}
 _FRAMES = {"0": "RAS", "RAS": "RAS", "1": "LPS", "LPS": "LPS"}
-_LABEL, _STATUS, _DEFINED, _FIELDS = 11, 14, "2", 16
+_LABEL, _STATUS, _DEFINED, _FIELDS = 11, 14, 2, 16
 _CURVES = ("Curve", "ClosedCurve")
 
 
@@ -45,7 +45,7 @@ def parse_fcsv(text: str) -> Specimen:
     for line, cells in _rejoined(split_rows(re.sub(r'(?m)^[ \t]*"?#.*', "", text))):
         if len(cells) < (_LABEL + 1 if versioned else 4):
             raise InputError(f"line {line} has only {len(cells)} fields. Save the file again from Slicer.")
-        defined = len(cells) <= _STATUS or cells[_STATUS] in (_DEFINED, "")
+        defined = len(cells) <= _STATUS or not cells[_STATUS] or parse_number(cells[_STATUS]) == _DEFINED
         points.append(coordinates(cells[1:4], line) if defined else UNPLACED)
         names.append(cells[_LABEL if len(cells) > _LABEL else 0])
     return specimen_of(points, names).times(_to_lps(frame), frame=frame)

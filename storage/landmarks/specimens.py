@@ -13,7 +13,7 @@ from ..text import is_missing, parse_number
 
 UNPLACED = [np.nan] * 3
 RAS_TO_LPS = np.array([-1, -1, 1])
-_NINES = re.compile(r"-?999+(\.9+)?")
+_NINES = re.compile(r"-?(999+(\.9+)?|9+\.999+)")  # 9,999 reads as 9.999
 _HUGE = 1e30  # some programs write their largest number for a missing one
 
 
@@ -51,6 +51,11 @@ class Specimen:
         return replace(self, landmarks=Landmarks(self.landmarks.points * factor, self.landmarks.names), **changes)
 
 
+def not_in_3d() -> InputError:
+    """The error for points that have not three coordinates each."""
+    return InputError("its points are not three-dimensional. Use landmarks placed on the mesh.")
+
+
 def numbered_lines(text: str) -> list[tuple[int, str]]:
     """The number and trimmed text of each line that is not blank."""
     return [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
@@ -76,7 +81,7 @@ def specimen_of(points: Any, names: Sequence[str] = (), missing: float | None = 
         raise InputError("it holds no points. Write one row for each landmark: name, x, y, z.")
     table = np.array(points, float)
     if table.shape[1:] != (3,):
-        raise InputError("its points are not three-dimensional. Use landmarks placed on the mesh.")
+        raise not_in_3d()
     given = tuple(name or f"unnamed {number + 1}" for number, name in enumerate(names)) if any(names) else None
     labels, sizes = Landmarks(table, given).labels, np.abs(table)
     causes = {int(row): "" for row in np.flatnonzero(~(sizes < _HUGE).all(1))}

@@ -18,11 +18,14 @@ _SPELLINGS = (
     re.compile(r"(?i)(?P<axis>[xyz])[\W_]*(?P<name>[^\W_].*)"),
 )
 _COUNTED = re.compile(r"(?i)(?:x|v|var|coord|rawcoord)[._ ]?(\d{1,9})")
-_FEWEST_POINTS, _MOST_TITLE_ROWS = 3, 20
+_FEWEST_POINTS, _MOST_TITLE_ROWS, _MOST_ID_COLUMNS = 3, 20, 20
 
 
 def titled_triples(titles: list[str], above: list[str]) -> Triples:
-    """The landmarks that a header names: as x1, nasion_x, X1 to X30, or on the row above x, y, z, x, y, z."""
+    """The landmarks that a header names: as x1, nasion_x, X1 to X30, or on the row above x, y, z, x, y, z.
+
+    A column that is lacking is -1.
+    """
     titles = [re.sub(r"(?i) ?[(\[_][mcu]m[)\]]?$", "", title[:80]) for title in titles]
     readings: list[Triples] = []
     for spelling in _SPELLINGS:
@@ -30,7 +33,9 @@ def titled_triples(titles: list[str], above: list[str]) -> Triples:
         for place, title in enumerate(titles):
             if match := spelling.fullmatch(title):
                 axes[match["name"]][match["axis"].lower()] = place
-        readings.append({name: [found[axis] for axis in "xyz"] for name, found in axes.items() if len(found) == 3})
+        readings.append(
+            {name: [found.get(axis, -1) for axis in "xyz"] for name, found in axes.items() if len(found) > 1}
+        )
 
     lowered = [re.sub(r"\.\d+$", "", title.lower()) for title in titles]
     starts = [place for place in range(len(titles)) if lowered[place : place + 3] == ["x", "y", "z"]]
@@ -42,6 +47,8 @@ def titled_triples(titles: list[str], above: list[str]) -> Triples:
     if len(counted) % 3 == 0 and len({place - number for place, number in counted}) == 1:
         readings.append(_in_threes([place for place, _ in counted]))
     best = max(readings, key=len)
+    if all(name.isdecimal() for name in best):
+        best = dict(sorted(best.items(), key=lambda item: int(item[0])))
     return best if len(best) >= _FEWEST_POINTS else {}
 
 
@@ -65,7 +72,14 @@ def _specimens(rows: Rows, titles: list[str], triples: Triples) -> list[Specimen
     others = [place for place in range(len(titles)) if place not in used]
     others.sort(key=lambda place: re.sub(r"[\W_]", "", titles[place].casefold()) not in SPECIMEN_TITLES)
     return [
-        record(["".join(cells[place : place + 1]) for place in others], _specimen, line, cells, triples, len(titles))
+        record(
+            ["".join(cells[place : place + 1]) for place in others[:_MOST_ID_COLUMNS]],
+            _specimen,
+            line,
+            cells,
+            triples,
+            len(titles),
+        )
         for line, cells in rows
     ]
 
@@ -84,6 +98,10 @@ def parse_wide(rows: Rows) -> list[Specimen]:
         above = rows[position - 1][1] if position else []
         if triples := titled_triples(titles, above):
             below = [(line, cells) for line, cells in rows[position + 1 :] if cells != titles and cells[0][:1] != "#"]
+            if lacking := [name for name, places in triples.items() if -1 in places]:
+                raise InputError(
+                    f"the landmark {lacking[0]!r} is not three-dimensional. Give it columns for x, y and z."
+                )
             if not below:
                 raise InputError("it has a header and no specimens. Add a row for each.")
             if all(len(cells) == len(titles) + 1 and cells[-1] for _, cells in below):  # R's row names

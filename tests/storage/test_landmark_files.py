@@ -104,6 +104,7 @@ SINGLES = {
         "mrk.json",
         json.dumps({"markups": [markup("Curve", [2, 3]), markup("Line", [0, 1]), markup("Fiducial", [0, 1])]}),
     ),
+    "units below the titles": ("csv", "\n".join(long("name,x,y,z\n,mm,mm,mm", "{name},{xyz}").split("\n")[:6])),
     "stray carriage returns": ("fcsv", FCSV),
     "numbered and named": ("csv", "\n".join(long("id,name,x,y,z,side", "{number},{name},{xyz},r").split("\n")[:5])),
 }
@@ -133,7 +134,7 @@ def test_more_formats_of_one_specimen(tmp_path, suffix, text):
     assert landmarks.names == NAMES
 
 
-@pytest.mark.parametrize("value", ["9999", "-9999.0", "999", "99999", "-999.999", "3.4e38"])
+@pytest.mark.parametrize("value", ["9999", "-9999.0", "999", "99999", "-999.999", "9.999", "3.4e38"])
 def test_9999_and_its_kin_are_unplaced_and_named(tmp_path, value):
     specimen = read_specimen(written(tmp_path, "a.csv", f"a,1,2,3\nb,{value},{value},{value}\nc,9999,5,6\n"))
     np.testing.assert_array_equal(specimen.landmarks.points, [[1, 2, 3], [np.nan] * 3, [9999, 5, 6]])
@@ -175,10 +176,16 @@ def test_a_workbook_is_read_like_its_tables(tmp_path, kind):
         ("lm-b.pp", "pre/b"),
         ("bLandmarks.txt", "pre/b"),
         ("b2.csv", None),
+        ("Landmarks.csv", "pre/b"),
     ],
 )
 def test_a_file_may_be_named_after_its_scan(file, scan):
     assert IdMatcher(["a", "a_lm", "pre/b", "post/b"]).find(file, "pre") == scan
+
+
+def test_numbered_columns_may_come_in_any_order(tmp_path):
+    text = "\n".join("\t".join(line.split("\t")[::-1]) for line in COHORTS["morphoj"][1].split("\n"))
+    np.testing.assert_array_equal(read_landmarks(written(tmp_path, "s1.txt", text)).points, POINTS[0])
 
 
 def test_an_id_names_one_scan_or_none(tmp_path):
@@ -214,6 +221,8 @@ def test_an_id_names_one_scan_or_none(tmp_path):
         ("a.nts", "1 999999999L 999999999 0\na\n1 2 3", "promises"),
         ("a.txt", MORPHOLOGIKA + "[rawpoints]\n1 2 3", "promises 36 coordinates"),
         ("a.txt", wide("id," + ",".join(f"{axis}{n}" for n in range(1, 7) for axis in "xy")), "three-dimensional"),
+        ("a.csv", "specimen,landmark,x,y\na,1,2,3\na,2,4,5\na,3,6,7\n", "not three-dimensional"),
+        ("a.csv", COHORTS["wide"][1].replace("zy_l_z", "other"), "'zy_l' is not three-dimensional"),
         ("a.txt", "1 2 3\n4 5 6\n1 2\n", "line 3"),
         ("a.txt", "s1\n1 2 3\n4 5 6\ns2\n1 2 3\n4 5 6\n", "line 4"),
     ],
