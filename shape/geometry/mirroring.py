@@ -1,12 +1,42 @@
 """The one mirror that takes a scan of the other side to the template's, and how to tell that it is needed."""
 
+from typing import Literal
+
 import numpy as np
 
+from ..errors import ScanError
 from ..types import Faces, Points
 from .similarity import Similarity, fit_similarity
 
+# Scans are expected to be of the template's "own" side, or of "either"; or each has "both", as a head has.
+Sides = Literal["own", "either", "both"]
 MIRROR = Similarity(np.diag([-1.0, 1.0, 1.0]))
 _THINNEST = 0.02  # of its size; anything flatter has no side
+_FEWEST_POINTS, _LEAST_CORRELATION = 6, 0.5
+
+
+class OtherSideError(ScanError):
+    """A sound scan is of the other side than the template. A build rejects it."""
+
+
+def sides_of(reflect: bool, human: bool) -> Sides:
+    """What to expect of scans, by the recipe's setting and whether they are human heads."""
+    return "both" if human else "either" if reflect else "own"
+
+
+def admit(reflected: bool, sides: Sides) -> list[str]:
+    """Notes on a scan's side. Raises OtherSideError for a mirror image that may not be reflected."""
+    if reflected and sides == "both":
+        raise OtherSideError(
+            "it is a mirror image of the template, and a face is never reflected. "
+            "Export it again with the template's handedness."
+        )
+    if reflected and sides == "own":
+        raise OtherSideError(
+            "it is of the other side: a mirror image of the template. "
+            "To mirror such scans, build with registration.reflect = true in the recipe."
+        )
+    return ["it is of the other side, and was mirrored onto the template's"] * reflected
 
 
 def mirrored(points: Points, reflected: bool = True) -> Points:
@@ -30,14 +60,19 @@ def fit_sided(source: Points, target: Points, reflected: bool, weights: np.ndarr
     return MIRROR.after(pose) if reflected else pose
 
 
-def handedness(source: Points, target: Points) -> float:
-    """From 1 if target (n, 3) has the side of the corresponding source (n, 3), to -1 if it is its mirror image.
+def side_shown(source: Points, target: Points) -> int:
+    """1 if target (n, 3) has the side of the corresponding source (n, 3), -1 for the other, 0 if they cannot tell.
 
-    It is their correlation along the direction that a rotation leaves to match last, and 0 if either is flat.
+    The evidence is their correlation along the direction that a rotation leaves to match last.
     """
+    if len(source) < _FEWEST_POINTS:
+        return 0
     source, target = source - source.mean(0), target - target.mean(0)
     left, _, right = np.linalg.svd(target.T @ source)
     own, other = source @ right[2], target @ left[:, 2] * np.sign(np.linalg.det(left @ right))
     if any(np.linalg.norm(depth) <= _THINNEST * np.linalg.norm(one) for depth, one in ((own, source), (other, target))):
-        return 0.0
-    return float(own @ other / np.linalg.norm(own) / np.linalg.norm(other))
+        return 0
+    correlation = own @ other / np.linalg.norm(own) / np.linalg.norm(other)
+    # Three standard errors of Fisher's z, for points of which a plane has already used three.
+    needed = max(_LEAST_CORRELATION, np.tanh(3 / np.sqrt(len(source) - _FEWEST_POINTS + 1)))
+    return int(np.sign(correlation)) if abs(correlation) > needed else 0

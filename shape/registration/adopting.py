@@ -5,9 +5,19 @@ import numpy as np
 from ..errors import ScanError
 from ..geometry.laplacian import fill_harmonically
 from ..geometry.mesh import finite_rows
-from ..geometry.similarity import fit_similarity
+from ..geometry.mirroring import fit_sided, side_shown
 from ..types import Faces, Mask, Points
 from .template import PreparedTemplate
+
+_SAMPLED = 2000
+
+
+def side_and_size(template: PreparedTemplate, vertices: Points, observed: Mask) -> tuple[bool, float]:
+    """Whether registered vertices (v, 3) are a mirror image of the template, and their size beside it."""
+    sample = np.flatnonzero(observed)[:: 1 + observed.sum() // _SAMPLED]
+    own, given = template.vertices[sample], vertices[sample].astype(float)
+    reflected = side_shown(own, given) < 0
+    return reflected, fit_sided(own, given, reflected).scale
 
 
 def adopt(template: PreparedTemplate, vertices: Points, faces: Faces | None = None) -> tuple[Points, Mask, list[str]]:
@@ -29,6 +39,7 @@ def adopt(template: PreparedTemplate, vertices: Points, faces: Faces | None = No
         raise ScanError("its vertices are NaN, or all in one place. Export it again.")
     if observed.all():
         return vertices, observed, []
-    posed = fit_similarity(template.vertices[observed], vertices[observed])(template.vertices)
+    reflected = side_and_size(template, vertices, observed)[0]
+    posed = fit_sided(template.vertices[observed], vertices[observed], reflected)(template.vertices)
     guess = posed + fill_harmonically(template.stiffness, vertices - posed, observed)
     return guess, observed, [f"treated {(~observed).sum()} NaN vertices as not covered"]

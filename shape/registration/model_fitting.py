@@ -7,7 +7,8 @@ import numpy as np
 from ..fitting.loop import Deformable, Sampling, Step, fit
 from ..fitting.target import Guides, Target
 from ..geometry.mesh import SurfacePoints
-from ..geometry.similarity import Similarity, fit_similarity
+from ..geometry.mirroring import fit_sided, reflects
+from ..geometry.similarity import Similarity
 from ..types import Array, Faces, Indices, Mask, Points
 from .gaussian_process import GaussianProcess
 from .template import PreparedTemplate, Template
@@ -67,7 +68,7 @@ class ModelFitter:
         scale is the scan's units to a millimetre, for a model that has size; None lets the pose scale.
         """
         mean, rough = self.mesh.vertices, placed.pose(self.template.vertices[self.vertex])
-        pose = fit_similarity(mean, rough)
+        pose = fit_sided(mean, rough, reflects(placed.pose))
         if scale is not None:
             pose = Similarity(pose.rotation, rough.mean(0) - scale * pose.rotation @ mean.mean(0), scale)
         target, guides = placed.posed(pose), self._own_guides(placed.guides)
