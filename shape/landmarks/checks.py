@@ -1,9 +1,12 @@
 """Name what is wrong with a landmark file, before it can bend a template out of shape."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..errors import ScanError
 from ..geometry.mesh import finite_rows, lengths
+from ..geometry.mirroring import mirrored
 from ..geometry.proximity import Surface
 from ..geometry.similarity import fit_similarity, fit_similarity_robustly
 from ..types import Points
@@ -66,8 +69,11 @@ def put_on_surface(points: Points, surface: Surface, size: float, frame: str | N
     return points, []
 
 
-def check_labels(points: Points, template: Landmarks) -> None:
-    """Raise if points (l, 3) fit the template's far better with left and right exchanged, or not at all."""
+def check_labels(points: Points, template: Landmarks, has_side: Callable[[], bool] = lambda: False) -> None:
+    """Raise if points (l, 3) fit the template's far better with left and right exchanged, or not at all.
+
+    has_side says whether a mirror image of the template is the other side's, and so no fault of the labels.
+    """
     placed = finite_rows(points)
     given, expected = points[placed], template.points[placed]
     if len(given) < 4 or not fixes_pose(expected):
@@ -80,7 +86,9 @@ def check_labels(points: Points, template: Landmarks) -> None:
     as_given = misfit(expected)
     if as_given < 0.08:
         return
-    if misfit(expected * [-1, 1, 1]) < 0.6 * as_given:
+    if (in_mirror := misfit(mirrored(expected))) < as_given and has_side():
+        return check_labels(mirrored(points), template)
+    if in_mirror < 0.6 * as_given:
         raise ScanError(
             "the landmarks are a mirror image of the template's: left and right labels are swapped, or the scan "
             "is mirrored. Sides are the subject's own. Exchange the labels."

@@ -10,30 +10,39 @@ from ..errors import ScanError
 from ..fitting.target import Guides
 from ..geometry.decimation import cluster_vertices, denoised
 from ..geometry.mesh import Mesh, SurfacePoints, finite_rows
+from ..geometry.mirroring import MIRROR, Sides, mirrored, side_shown
 from ..geometry.proximity import Surface
+from ..geometry.sampling import neighbours
 from ..geometry.similarity import Similarity, fit_similarity_robustly
 from ..types import Indices, Points
 from .checks import fixes_pose
 from .ears import Ear, template_ears
 from .faces import Face, find_face
 from .network import FaceNetwork
-from .pose import find_pose
-from .sets import Landmarks
+from .pose import PoseFinder
+from .sets import Landmarks, other_sides
 
 # Standard deviations, as shares of the template's size. The detector's errors are shared by neighbouring
 # points, so each counts for less than its own error suggests.
 _PLACED, _DETECTED, _EAR = 0.008, 0.04, 0.03
-_LARGEST_GAP = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """The similarity from template to scan, the guides, and where they came from: file, face or geometry."""
+    """The similarity from template to scan, the guides, and where they came from: file, face or geometry.
+
+    For a scan of the other side, the similarity includes a mirror.
+    """
 
     pose: Similarity
     guides: Guides
     source: str
     notes: tuple[str, ...] = ()
+
+
+def names_both_sides(labels: tuple[str, ...]) -> bool:
+    """Whether some landmarks are a left and a right one."""
+    return bool((other_sides(labels) != np.arange(len(labels))).any())
 
 
 class Landmarker:
@@ -67,16 +76,45 @@ class Landmarker:
         assert self.face is not None
         return template_ears(self.mesh, self.landmarks.points, self.landmarks.labels, self.face.camera)
 
-    def place(self, scan: Mesh, given: Points | None, detect: str = "auto") -> Placement:
+    @cached_property
+    def _finder(self) -> PoseFinder:
+        return PoseFinder(self.surface)
+
+    @cached_property
+    def _has_both_sides(self) -> bool:
+        """Whether the template names a left and a right, or is a face, however uneven."""
+        return names_both_sides(self.landmarks.labels) or self.face is not None
+
+    def has_side(self) -> bool:
+        """Whether a mirror image of the template's landmarks means the other side, and not exchanged labels."""
+        if self._has_both_sides:
+            return False
+        if (mirror := self._finder.own_mirror) is None:
+            return True
+        points = self.landmarks.points
+        return bool(np.median(neighbours(points, mirror(points), 1)[0]) > 0.1 * self._finder.outline.back.scale)
+
+    def place(self, scan: Mesh, given: Points | None, detect: str = "auto", sides: Sides = "own") -> Placement:
         """given (l, 3) holds a file's landmarks in the template's order, NaN where it has none."""
         given = np.full_like(self.landmarks.points, np.nan) if given is None else given
         placed = np.flatnonzero(finite_rows(given))
         guides = Guides(self.location[placed], given[placed], np.full(len(placed), _PLACED))
         if fixes_pose(self.landmarks.points[placed]) and fixes_pose(given[placed]):
-            return Placement(fit_similarity_robustly(self.landmarks.points[placed], given[placed]), guides, "file")
-        found = self._by_face(scan) if detect == "face" or (detect == "auto" and self.face) else self._by_geometry(scan)
+            return Placement(self._by_file(scan, self.landmarks.points[placed], given[placed], sides), guides, "file")
+        by_face = detect == "face" or (detect == "auto" and self.face)
+        found = self._by_face(scan) if by_face else self._by_geometry(scan, sides)
         notes = (f"{len(placed)} landmarks cannot fix a pose, so it was found automatically",) if len(placed) else ()
         return Placement(found.pose, found.guides + guides, found.source, found.notes + notes)
+
+    def _by_file(self, scan: Mesh, own: Points, given: Points, sides: Sides) -> Similarity:
+        """Landmarks that are few or lie in a plane show no side, and then the surface decides."""
+        pose, side = fit_similarity_robustly(own, given), side_shown(own, given)
+        if side == 1 or sides == "both" or not self.has_side():
+            return pose
+        other = MIRROR.after(fit_similarity_robustly(own, mirrored(given)))
+        if side == -1:
+            return other
+        return pose if self._finder.own_mirror else self._finder.better(scan, [pose, other])
 
     def _by_face(self, scan: Mesh) -> Placement:
         if self.face is None:
@@ -100,11 +138,7 @@ class Landmarker:
                 guides += Guides(self.location[ear.members], on_ear, np.full(len(on_ear), _EAR))
         return Placement(pose, guides, "face")
 
-    def _by_geometry(self, scan: Mesh) -> Placement:
-        pose, gap = find_pose(self.mesh, scan)
-        if gap > _LARGEST_GAP:
-            raise ScanError(
-                f"it does not resemble the template in any pose (they stay {gap:.0%} of their size apart). "
-                "If it shows only part of the same anatomy, give it a landmark file."
-            )
-        return Placement(pose, Guides.none(), "geometry")
+    def _by_geometry(self, scan: Mesh, sides: Sides) -> Placement:
+        sided = sides != "both" and not self._has_both_sides and self._finder.own_mirror is None
+        pose, notes = self._finder.find(scan, sided, reflect=sides == "either")
+        return Placement(pose, Guides.none(), "geometry", tuple(notes))
