@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..shape.geometry.mesh import Mesh
+from ..shape.geometry.mirroring import mirrored
 from ..shape.geometry.similarity import fit_similarity
 from ..shape.registration.template import Template
 from ..storage import files
@@ -46,7 +47,7 @@ def _drawn_pictures(build: Build, template: Template, scans: list[dict[str, Any]
         if (row := rows.get(scan["scan"])) is None:
             pictures.append(None)
             continue
-        shape = vertices.read(slice(row, row + 1))[0].astype(float)
+        shape = mirrored(vertices.read(slice(row, row + 1))[0].astype(float), scan.get("reflected", False))
         view = np.array(build.record["template"]["view"]) @ fit_similarity(template.vertices, shape).rotation.T
         pictures.append(unposed_thumbnail(Mesh(shape, template.faces), view=view))
     return pictures

@@ -29,6 +29,7 @@ class RegistrationSettings(Settings):
     rank: int = Field(default=400, ge=20, le=2000)
     skin_weights: bool = True
     second_pass: bool = False
+    reflect: bool = False
 
 
 class ScreeningSettings(Settings):

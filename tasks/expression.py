@@ -21,7 +21,7 @@ from .align import Aligned
 from .cluster import Cluster
 from .embedding import Embedding
 from .screen import Registered
-from .selection import Selection
+from .selection import MirroredTensor, Selection
 
 FEWEST_SUBJECTS = 5
 _HELD_OUT_EVERY, _MOST_HELD_OUT = 4, 100
@@ -177,6 +177,7 @@ def neutralize_all(cluster: Cluster, registered: Registered, names: list[str], s
         store, "neutralized", {"scan": names, "faces": stored_template(store).faces}, attributes={"model": group}
     )
     out = allocate(store, "neutralized", "vertices", (len(rows), vertex_count, 3), registered.vertices.chunks)
+    out = MirroredTensor.of(out, np.flatnonzero([registered.records[row].reflected for row in rows]))
     sources = tuple(Selection.whole(tensor).of_rows(rows) for tensor in (registered.vertices, registered.observed))
     cluster.map(
         "neutralize",

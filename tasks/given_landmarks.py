@@ -1,5 +1,6 @@
 """The landmarks that a user gave for a scan, checked against its mesh and put in the template's order."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, field
 
@@ -43,7 +44,14 @@ def _in_mesh_frame(scan: ScanFile, specimen: Specimen, frame: str) -> tuple[Spec
     return specimen.times(RAS_TO_LPS if specimen.frame and stated == "RAS" else 1), None
 
 
-def given_landmarks(scan: ScanFile, mesh: Mesh, surface: Surface, wanted: Landmarks, frame: str) -> Given:
+def given_landmarks(
+    scan: ScanFile,
+    mesh: Mesh,
+    surface: Surface,
+    wanted: Landmarks,
+    frame: str,
+    has_side: Callable[[], bool] = lambda: False,
+) -> Given:
     """Raises ScanError if they do not belong on the mesh. wanted are the template's; frame is the recipe's."""
     if scan.landmarks is None:
         return Given()
@@ -57,7 +65,7 @@ def given_landmarks(scan: ScanFile, mesh: Mesh, surface: Surface, wanted: Landma
         matched, named = match_landmarks(given, wanted)
         placed, moved = put_on_surface(matched, surface, size, left)
         points, stray = without_bad_clicks(placed, wanted, surface, size)
-        check_labels(points, wanted)
+        check_labels(points, wanted, has_side)
     except ScanError as error:
         raise ScanError(f"{scan.landmarks}: {error}") from error
     stated = specimen.unit != 1 and np.nansum(np.abs(points)) > 0

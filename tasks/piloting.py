@@ -1,9 +1,11 @@
 """Registrations that inform others: a pilot that chooses the kernel's width, and a first pass that gives a prior."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
 
+from ..shape.geometry.mirroring import mirrored
 from ..shape.models.pca import principal_modes
 from ..shape.models.procrustes import superimpose
 from ..shape.registration.kernels import search_width
@@ -21,9 +23,10 @@ _PRIOR_SCANS, _PRIOR_MODES, _FEWEST_FOR_PRIOR = 200, 40, 6
 
 
 def _like_template(keys: list[str], job: Job) -> tuple[np.ndarray, np.ndarray]:
-    """Some stored results at the template's pose and size (n, v, 3), and that template (v, 3)."""
+    """Some stored results at the template's side, pose and size (n, v, 3), and that template (v, 3)."""
     vertices = workbench(job).template.vertices
-    shapes = np.array([load_result(job.study, key)["vertices"] for key in keys])
+    results = (load_result(job.study, key) for key in keys)
+    shapes = np.array([mirrored(one["vertices"], json.loads(str(one["summary"]))["reflected"]) for one in results])
     return superimpose(shapes, vertices, AlignmentSettings(scale=True))[0] + vertices.mean(0), vertices
 
 

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from ..shape.errors import InputError, ScanError
-from ..shape.geometry.cleaning import clean
-from ..shape.geometry.clouds import splat
-from ..shape.geometry.proximity import Surface
+from ..shape.geometry.clouds import surface_of
+from ..shape.geometry.mesh import finite_rows
+from ..shape.geometry.mirroring import side_shown
+from ..shape.landmarks.placing import names_both_sides
 from ..shape.landmarks.sets import Landmarks, match_landmarks
 from ..shape.units import surface_size
 from ..storage.meshes import read_mesh_with_notes
@@ -57,9 +58,14 @@ def _with_mesh(scan: ScanFile, preview: Preview, wanted: Landmarks, frame: str, 
             "Pass its own template, or leave out --registered."
         )
     if preview.placed is not None:
-        mesh = clean(raw)[0] if len(raw.faces) else splat(raw.vertices)[0]
-        given = given_landmarks(scan, mesh, Surface(mesh.vertices, mesh.faces), wanted, frame)
+        mesh, surface, _ = surface_of(raw)
+        given = given_landmarks(scan, mesh, surface, wanted, frame, lambda: not names_both_sides(wanted.labels))
         preview.placed, preview.unit, preview.notes = len(given.labels), given.unit, given.notes
+        if (
+            given.points is not None
+            and side_shown(wanted.points[rows := finite_rows(given.points)], given.points[rows]) < 0
+        ):
+            preview.notes.append("its landmarks are a mirror image of the template's, as those of the other side are")
     preview.notes = notes + preview.notes
     return preview
 

@@ -11,24 +11,22 @@ from ..shape.errors import InputError, ScanError
 from ..shape.expression.joint import JointModel
 from ..shape.fitting.target import Target
 from ..shape.geometry.mesh import Mesh
+from ..shape.geometry.mirroring import mirrored, reflects, sides_of, wound
 from ..shape.geometry.similarity import Similarity, fit_similarity
 from ..shape.models.completion import complete
 from ..shape.models.linear import ShapeModel
 from ..shape.models.multilinear import Bilinear
-from ..shape.registration.adopting import adopt
 from ..shape.registration.model_fitting import ModelFitter, linear
-from ..shape.registration.pipeline import register
 from ..shape.registration.quality import measure
 from ..shape.registration.template import PreparedTemplate
 from ..shape.settings import LandmarkSettings, RegistrationSettings
-from ..shape.types import Array, Mask, Points
+from ..shape.types import Array, Faces, Mask, Points
 from ..shape.units import Evidence, Unit, Yardstick, decide_units, parse_unit, unit_name
 from ..storage.landmarks.pairing import file_beside
-from ..storage.meshes import read_mesh_with_notes
 from ..storage.scans import ScanFile
 from ..storage.study import Build
 from ..storage.templates import stored_template
-from .scan_work import Workbench, about
+from .scan_work import Workbench
 from .unit_evidence import evidence_of
 
 _SIZE_IS_FREE = (
@@ -41,19 +39,25 @@ _SIZE_IS_FREE = (
 class Subject:
     """A scan as the template's vertices (v, 3), in its own frame but in millimetres; and which (v,) are real.
 
-    unit is the millimetres in one unit of its file.
+    unit is the millimetres in one unit of its file. If reflected, the vertices are mirrored to the template's side.
     """
 
     vertices: Points
     observed: Mask
     unit: float
     notes: list[str]
+    reflected: bool = False
+
+    def as_given(self, vertices: Points, faces: Faces) -> Mesh:
+        """A mesh that was worked out from the subject's vertices, in its file's own unit and on its side."""
+        return Mesh(mirrored(vertices, self.reflected) / self.unit, wound(faces, self.reflected))
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     """A model on a scan. mesh is in the scan's own frame and unit, to which pose takes the model's frame.
 
+    For a scan of the other side, the pose includes a mirror.
     residuals (v,) are the vertices' distances to the scan in millimetres, NaN where it has no surface nearby.
     """
 
@@ -99,9 +103,8 @@ def measured_fit(
     observed, distances, figures = measure(mesh, vertices, target)
     if not observed.any():
         raise ScanError(f"{scan.path}: the model matches it nowhere. Check that it shows the model's region.")
-    return Fit(
-        Mesh(target.pose(vertices), mesh.faces), coefficients, target.pose, distances * unit, figures["coverage"], notes
-    )
+    fitted = Mesh(target.pose(vertices), wound(mesh.faces, reflects(target.pose)))
+    return Fit(fitted, coefficients, target.pose, distances * unit, figures["coverage"], notes)
 
 
 def scan_file(path: Path, landmarks: Path | None = None) -> ScanFile:
@@ -137,6 +140,7 @@ class Reference:
         )
         if name == "skull":
             self.landmarks = self.landmarks.model_copy(update={"detect": "geometry"})
+        self.sides = sides_of(self.settings.reflect, build.record["template"]["eye_span"] is not None)
         self.outline = self.model.identity if isinstance(self.model, JointModel) else self.model
 
     @property
@@ -174,7 +178,7 @@ class Reference:
         return own
 
     def _placed(self, scan: ScanFile) -> tuple[Target, Unit, list[str]]:
-        placed = self.bench.place(scan, self.landmarks, self.settings.skin_weights)
+        placed = self.bench.place(scan, self.landmarks, self.settings.skin_weights, self.sides)
         unit = self._unit(evidence_of(scan.path, placed.target.pose.scale, placed.landmark_unit))
         return placed.target, unit, placed.notes
 
@@ -193,24 +197,14 @@ class Reference:
     def subject(self, scan: ScanFile, registered: bool) -> Subject:
         """Register a scan as the build registered its own, or take in a registered one."""
         if registered:
-            mesh, landmark_unit = read_mesh_with_notes(scan.path)[0], None
-            with about(scan.path):
-                vertices, observed, notes = adopt(self.bench.template, mesh.vertices, mesh.faces)
+            taken = self.bench.adopted(scan, self.sides)
         else:
-            placed = self.bench.place(scan, self.landmarks, self.settings.skin_weights)
-            with about(scan.path):
-                result = register(self.bench.template, placed.target, self.settings)
-            vertices, observed, notes, landmark_unit = (
-                result.vertices,
-                result.observed,
-                placed.notes,
-                placed.landmark_unit,
-            )
-        if observed[self.outline.vertex].sum() < 10:
+            taken = self.bench.registered(scan, self.landmarks, self.settings, self.sides)
+        if (observed := taken.result.observed)[self.outline.vertex].sum() < 10:
             raise ScanError(f"{scan.path}: it does not cover the region of the model {self.name!r}. Use another model.")
-        size = fit_similarity(self.template.vertices, vertices, weights=observed * 1.0).scale
-        unit = self._unit(evidence_of(scan.path, size, landmark_unit))
-        return Subject(vertices * unit.millimetres, observed, unit.millimetres, notes + _remarks(scan, unit))
+        unit, reflected = self._unit(taken.evidence), reflects(taken.pose)
+        vertices = mirrored(taken.result.vertices, reflected) * unit.millimetres
+        return Subject(vertices, observed, unit.millimetres, taken.notes + _remarks(scan, unit), reflected)
 
     def modelled(self, subject: Subject) -> Points:
         """The subject at the model's vertices, with any gaps completed."""

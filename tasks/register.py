@@ -5,11 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from ..shape.errors import HeadformError, InputError, ScanError
-from ..shape.geometry.similarity import fit_similarity
-from ..shape.registration.adopting import adopt
+from ..shape.geometry.mirroring import OtherSideError, admit
+from ..shape.registration.adopting import adopt, side_and_size
 from ..shape.units import Basis
 from ..storage.arrays import spans
 from ..storage.hashes import HashMemory, Known, hash_inputs, stamp_of
@@ -22,7 +20,7 @@ from .cluster import Cluster
 from .sandbox import Sandbox, blaming, broken_installation, close_idle
 from .scan_work import Job, stored_summary, workbench
 
-_WARM_UP_SECONDS, _RECOGNISED_AT_ONCE, _SIZED_ON = 3600, 100, 1000
+_WARM_UP_SECONDS, _RECOGNISED_AT_ONCE = 3600, 100
 
 
 @dataclass
@@ -105,7 +103,11 @@ def _in_sandbox(scan: ScanFile, key: str, job: Job, seconds: float) -> dict[str,
 
 def _key(inputs: dict[str, str], job: Job) -> str:
     settings = [job.landmarks.model_dump(), job.registration.model_dump(exclude={"second_pass"})]
-    return result_key(inputs, job.template_hash, None if job.registered else settings, job.prior_hash)
+    return result_key(inputs, job.template_hash, None if job.registered else settings, job.sides, job.prior_hash)
+
+
+def _status(error: InputError) -> str:
+    return "rejected" if isinstance(error, OtherSideError) else "failed"
 
 
 def _register_one(scan: ScanFile, job: Job, seconds: float) -> tuple[ScanRecord, Known]:
@@ -117,7 +119,7 @@ def _register_one(scan: ScanFile, job: Job, seconds: float) -> tuple[ScanRecord,
             stored = stored_summary(scan, key, job)
             summary = stored or _in_sandbox(scan, key, job, seconds)
     except InputError as error:
-        return replace(record, status="failed", reason=str(error)), learnt
+        return replace(record, status=_status(error), reason=str(error)), learnt
     return replace(record, key=key, reused=stored is not None, **summary), learnt
 
 
@@ -141,11 +143,11 @@ def _inspect_rows(named: list[tuple[int, str]], stack: Stack, job: Job) -> list[
         record = ScanRecord(name, row=row, inputs={"mesh": content}, geometry=content)
         try:
             _, observed, record.notes = adopt(template, shape)
-            sample = np.flatnonzero(observed)[:: 1 + observed.sum() // _SIZED_ON]
-            record.size = fit_similarity(template.vertices[sample], shape[sample].astype(float)).scale
+            record.reflected, record.size = side_and_size(template, shape, observed)
+            record.notes += admit(record.reflected, job.sides)
             record.figures["coverage"] = float(observed.mean())
         except ScanError as error:
-            record.status, record.reason = "failed", f"{stack.location}, row {row}: {error}"
+            record.status, record.reason = _status(error), f"{stack.location}, row {row}: {error}"
         records.append(record)
     return records
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
@@ -13,16 +13,15 @@ import numpy as np
 from ..report.thumbnails import registered_thumbnail, unposed_thumbnail
 from ..shape.errors import InputError, ScanError
 from ..shape.fitting.target import Target
-from ..shape.geometry.cleaning import clean
-from ..shape.geometry.clouds import splat
+from ..shape.geometry.clouds import surface_of
 from ..shape.geometry.mesh import Mesh
-from ..shape.geometry.proximity import Surface
+from ..shape.geometry.mirroring import OtherSideError, Sides, admit, fit_sided, reflects, sides_of, wound
 from ..shape.geometry.rendering import principal_view
-from ..shape.geometry.similarity import fit_similarity
+from ..shape.geometry.similarity import Similarity
 from ..shape.landmarks.network import FaceNetwork
 from ..shape.landmarks.placing import Landmarker
-from ..shape.registration.adopting import adopt
-from ..shape.registration.pipeline import aim
+from ..shape.registration.adopting import adopt, side_and_size
+from ..shape.registration.pipeline import Registration, aim
 from ..shape.registration.template import PreparedTemplate, Template
 from ..shape.screening import signature
 from ..shape.settings import LandmarkSettings, RegistrationSettings
@@ -53,6 +52,11 @@ class Job:
     prior: Tensor | None = None
     prior_hash: str | None = None
     view: Sequence[Sequence[float]] = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
+    human: bool = False
+
+    @property
+    def sides(self) -> Sides:
+        return sides_of(self.registration.reflect, self.human)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +69,21 @@ class Placed:
     notes: list[str]
     landmark_unit: float | None
     clicked: list[str]  # the names of the target's guides, where they all come from a file
+
+
+@dataclass(frozen=True, eq=False)
+class Taken:
+    """A scan and the template on it, in the file's own numbers. pose includes a mirror for the other side.
+
+    source is where the pose of a raw scan came from.
+    """
+
+    mesh: Mesh
+    result: Registration
+    pose: Similarity
+    evidence: Evidence
+    notes: list[str]
+    source: str | None = None
 
 
 def _load_network() -> FaceNetwork:
@@ -99,24 +118,59 @@ class Workbench:
             return {"view": frame.axes.tolist(), "eye_span": float(np.linalg.norm(frame.corners[3] - frame.corners[0]))}
         return {"view": principal_view(self.template.vertices).tolist(), "eye_span": None}
 
-    def place(self, scan: ScanFile, landmarks: LandmarkSettings, weigh_skin: bool) -> Placed:
+    def place(self, scan: ScanFile, landmarks: LandmarkSettings, weigh_skin: bool, sides: Sides = "own") -> Placed:
         """Read, clean and pose a raw scan or point cloud."""
         raw, notes = read_mesh_with_notes(scan.path, scan.root)
         with about(scan.path):
-            if not len(raw.faces):
-                (mesh, border), mended = splat(raw.vertices), []
-                surface = Surface(mesh.vertices, mesh.faces)
-                surface.border = border
-            else:
-                mesh, mended = clean(raw)
-                surface = Surface(mesh.vertices, mesh.faces)
-        given = given_landmarks(scan, mesh, surface, self.template.template.landmarks, landmarks.frame)
+            mesh, surface, mended = surface_of(raw)
+        wanted, has_side = self.template.template.landmarks, lambda: sides != "both" and self.landmarker.has_side()
+        given = given_landmarks(scan, mesh, surface, wanted, landmarks.frame, has_side)
         with about(scan.path):
-            placement = self.landmarker.place(mesh, given.points, landmarks.detect)
+            placement = self.landmarker.place(mesh, given.points, landmarks.detect, sides)
+            side = admit(reflects(placement.pose), sides)
         weigh_skin = weigh_skin and mesh.colors is not None and self.landmarker.face is not None
         target, turned = aim(self.template, mesh, surface, placement, weigh_skin)
-        notes = [*notes, *mended, *given.notes, *placement.notes, *turned]
+        notes = [*notes, *mended, *given.notes, *placement.notes, *side, *(turned if len(raw.faces) else [])]
         return Placed(mesh, target, placement.source, notes, given.unit, given.labels * (placement.source == "file"))
+
+    def adopted(self, scan: ScanFile, sides: Sides) -> Taken:
+        """A scan that has the template's vertices already."""
+        mesh, notes = read_mesh_with_notes(scan.path, scan.root)
+        with about(scan.path):
+            vertices, observed, more = adopt(self.template, mesh.vertices, mesh.faces)
+            reflected = side_and_size(self.template, vertices, observed)[0]
+            notes += more + admit(reflected, sides)
+        landmarks, figures = self.template.landmark_location.on(vertices), {"coverage": float(observed.mean())}
+        result = Registration(vertices, observed, np.where(observed, 0, np.nan), landmarks, figures)
+        return self._taken(scan, Mesh(vertices, self.template.faces, mesh.colors), result, reflected, notes)
+
+    def registered(
+        self,
+        scan: ScanFile,
+        landmarks: LandmarkSettings,
+        settings: RegistrationSettings,
+        sides: Sides,
+        prior: Array | None = None,
+    ) -> Taken:
+        """A raw scan or point cloud, with the template morphed onto it."""
+        placed = self.place(scan, landmarks, settings.skin_weights, sides)
+        with about(scan.path):
+            result = register_to_clicks(self.template, placed.target, placed.clicked, settings, prior, placed.notes)
+        reflected = reflects(placed.target.pose)
+        taken = self._taken(scan, placed.mesh, result, reflected, placed.notes, placed.landmark_unit)
+        return replace(taken, source=placed.source)
+
+    def _taken(
+        self,
+        scan: ScanFile,
+        mesh: Mesh,
+        result: Registration,
+        reflected: bool,
+        notes: list[str],
+        landmark_unit: float | None = None,
+    ) -> Taken:
+        pose = fit_sided(self.template.vertices, result.vertices, reflected, result.observed * 1.0)
+        return Taken(mesh, result, pose, evidence_of(scan.path, pose.scale, landmark_unit), notes)
 
     def target(
         self, scan: ScanFile, landmarks: LandmarkSettings, weigh_skin: bool
@@ -132,7 +186,7 @@ def about(path: Path) -> Iterator[None]:
     try:
         yield
     except ScanError as error:
-        raise ScanError(f"{path}: {error}") from error
+        raise type(error)(f"{path}: {error}") from error
 
 
 _benches: dict[str, Workbench] = {}
@@ -169,57 +223,40 @@ def describe_template(job: Job) -> dict[str, Any]:
 def _picture_failure(scan: ScanFile, key: str, study: str) -> None:
     """Show whatever can be read of a scan that failed."""
     with suppress(InputError, ValueError):
-        mesh, points = clean(read_mesh_with_notes(scan.path, scan.root)[0])[0], None
+        mesh, points = surface_of(read_mesh_with_notes(scan.path, scan.root)[0])[0], None
         with suppress(InputError):
             points = placed_points(scan)
         save_picture(study, key, unposed_thumbnail(mesh, points))
 
 
+def _is_from_ct(path: Path, study: str) -> bool:
+    return path == Path(result_location(study, path.name.partition(".")[0], "".join(path.suffixes)))
+
+
 def _summary_of(scan: ScanFile, key: str, job: Job) -> dict[str, Any]:
     bench = workbench(job)
-    template, summary, landmark_unit = bench.template, {}, None
     if job.registered:
-        mesh, notes = read_mesh_with_notes(scan.path, scan.root)
-        with about(scan.path):
-            vertices, observed, more = adopt(template, mesh.vertices, mesh.faces)
-        notes, figures, distances = notes + more, {"coverage": float(observed.mean())}, np.where(observed, 0, np.nan)
-        shown = Mesh(vertices, template.faces, mesh.colors)
+        taken = bench.adopted(scan, job.sides)
     else:
-        placed = bench.place(scan, job.landmarks, job.registration.skin_weights)
-        mesh, notes, summary["pose_from"], landmark_unit = (
-            placed.mesh,
-            placed.notes,
-            placed.source,
-            placed.landmark_unit,
-        )
-        with about(scan.path):
-            prior = job.prior and _prior(job.prior)
-            result = register_to_clicks(template, placed.target, placed.clicked, job.registration, prior, notes)
-        vertices, observed, distances, shown = result.vertices, result.observed, result.distances, mesh
-        figures = {name: value for name, value in result.figures.items() if np.isfinite(value)}
-    pose = fit_similarity(template.vertices, vertices, weights=observed * 1.0)
-    segmented = scan.path == Path(
-        result_location(job.study, scan.path.name.partition(".")[0], "".join(scan.path.suffixes))
-    )
-    evidence = Evidence(pose.scale, 1.0, "measured") if segmented else evidence_of(scan.path, pose.scale, landmark_unit)
-    summary |= {
+        taken = bench.registered(scan, job.landmarks, job.registration, job.sides, job.prior and _prior(job.prior))
+    template, mesh, result, pose = bench.template, taken.mesh, taken.result, taken.pose
+    evidence = Evidence(pose.scale, 1.0, "measured") if _is_from_ct(scan.path, job.study) else taken.evidence
+    summary = {
+        "figures": {name: value for name, value in result.figures.items() if np.isfinite(value)},
+        "notes": taken.notes,
+        "pose_from": taken.source,
+        "size": pose.scale,
         "stated_unit": evidence.stated,
         "unit_basis": evidence.basis,
-        "figures": figures,
-        "notes": notes,
-        "size": pose.scale,
+        "reflected": reflects(pose),
         "coloured": mesh.colors is not None and bool(np.nanstd(mesh.colors, axis=0).any()),
         "geometry": digest(mesh.vertices.astype(np.float32) if job.registered else signature(mesh)),
     }
-    errors, view = distances / (template.size * pose.scale), np.array(job.view) @ pose.rotation.T
-    save_picture(
-        job.study,
-        key,
-        registered_thumbnail(
-            shown, Mesh(vertices, template.faces), template.landmark_location.on(vertices), errors, view
-        ),
-    )
-    save_result(job.study, key, summary, {"vertices": vertices.astype(np.float32), "observed": observed})
+    # The view of a reflected scan is mirrored too, so that all the pictures of a cohort look alike.
+    errors, view = result.distances / (template.size * pose.scale), np.array(job.view) @ pose.rotation.T
+    fitted = Mesh(result.vertices, wound(template.faces, reflects(pose)))
+    save_picture(job.study, key, registered_thumbnail(mesh, fitted, result.landmarks, errors, view))
+    save_result(job.study, key, summary, {"vertices": result.vertices.astype(np.float32), "observed": result.observed})
     return summary
 
 
@@ -229,7 +266,8 @@ def process(scan: ScanFile, key: str, job: Job) -> dict[str, Any]:
         return _summary_of(scan, key, job)
     except InputError as error:
         _picture_failure(scan, key, job.study)
-        save_result(job.study, key, {"failure": str(error), "verdict": _verdict(scan)}, {})
+        failure = {"failure": str(error), "verdict": _verdict(scan), "other_side": isinstance(error, OtherSideError)}
+        save_result(job.study, key, failure, {})
         raise
 
 
@@ -244,5 +282,5 @@ def stored_summary(scan: ScanFile, key: str, job: Job) -> dict[str, Any] | None:
     if summary is None or "failure" not in summary:
         return summary
     if summary["verdict"] == _verdict(scan):
-        raise ScanError(summary["failure"])
+        raise (OtherSideError if summary["other_side"] else ScanError)(summary["failure"])
     return None

@@ -3,6 +3,7 @@
 from functools import lru_cache
 from typing import Any
 
+from ..shape.geometry.clouds import splat
 from ..shape.texture.images import to_bytes
 from ..shape.texture.resampling import Layout, resample
 from ..storage.meshes import read_mesh_with_notes
@@ -22,6 +23,7 @@ def layout_of(store: str, resolution: int) -> Layout:
 def texture_map(scan: ScanFile, registration: str, key: str, study: str, store: str, resolution: int) -> dict[str, Any]:
     """Resample a scan's colours, store them under key, and return their summary."""
     layout, mesh = layout_of(store, resolution), read_mesh_with_notes(scan.path, scan.root, full_size=True)[0]
+    mesh = mesh if len(mesh.faces) else splat(mesh)[0]
     colors, seen = resample(layout, load_result(study, registration)["vertices"].astype(float), mesh)
     summary = {"seen": float(seen.sum() / layout.covered.sum())}
     save_result(study, key, summary, {"colors": to_bytes(colors[seen]), "seen": seen})

@@ -53,9 +53,9 @@ def prepare(run: Run) -> Job:
         landmarks,
         recipe.registration,
     )
-    draft.record["template"] = registering.describe_template(cluster, job)
+    draft.record["template"] = described = registering.describe_template(cluster, job)
     draft.record["metadata_hash"] = digest({name: column.tolist() for name, column in inputs.metadata.columns.items()})
-    return replace(job, view=draft.record["template"]["view"])
+    return replace(job, view=described["view"], human=described["eye_span"] is not None)
 
 
 def _register_files(run: Run, job: Job) -> tuple[list[ScanRecord], list[ScanRecord]]:

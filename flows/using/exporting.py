@@ -9,6 +9,7 @@ import numpy as np
 from ...shape.errors import InputError, suggest
 from ...shape.expression.joint import JointModel
 from ...shape.geometry.mesh import Mesh
+from ...shape.geometry.mirroring import wound
 from ...shape.geometry.proximity import Surface
 from ...shape.landmarks.sets import Landmarks
 from ...shape.models.linear import ShapeModel
@@ -63,7 +64,8 @@ def _export_scans(build: Build, out: str, scan: str | None) -> list[Path]:
         if carried:
             carried.write_one(path, row)
         else:
-            write_mesh(path, Mesh(one["vertices"].values / float(one["unit"]), group["faces"].values))
+            faces = wound(group["faces"].values, bool(one.get("reflected", False)))
+            write_mesh(path, Mesh(one["vertices"].values / float(one["unit"]), faces))
         written.append(path)
     return written
 
