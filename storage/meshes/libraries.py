@@ -1,7 +1,9 @@
 """The formats that trimesh and VTK read for us, with the checks that those libraries leave out."""
 
+import base64
 import io
 import re
+from collections import Counter
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,7 @@ import numpy as np
 
 from ...shape.geometry.mesh import Mesh
 from ...shape.types import Array
+from .. import limits
 from ..text import decode, marked_encoding
 from .materials import Surroundings
 from .polygons import fan, refuse_if_huge, strip_triangles, truncated
@@ -59,15 +62,31 @@ def read_stl(around: Surroundings) -> Mesh:
     return Mesh(corners[np.sort(first)], np.argsort(np.argsort(first))[number].reshape(-1, 3))
 
 
-def _check_vtk_counts(path: Path) -> None:
-    """VTK allocates what a file declares before it reads any of it."""
-    data = path.read_bytes()
-    if path.suffix.lower() == ".vtp":
-        declared = re.findall(rb'NumberOf(\w{1,20})="\s*(\d{1,30})', data)
-        for kind in {kind for kind, _ in declared}:
-            count = sum(int(count) for other, count in declared if other == kind)
-            refuse_if_huge(count * (kind == b"Points"), count)
+def _check_vtp(data: bytes) -> None:
+    """VTK allocates what a file declares before it reads any of it, and ends the process if it cannot."""
+    text, _, appended = data.partition(b"<AppendedData")
+    counts = Counter[bytes]()
+    for kind, count in re.findall(rb'NumberOf(\w{1,20})="\s*(\d{1,30})', text):
+        counts[kind] += int(count)
+    refuse_if_huge(counts[b"Points"], max(counts.values(), default=0))
+    if b"compressor=" not in text:
         return
+    start, width = appended.find(b"_") + 1, 8 if b'header_type="UInt64"' in text else 4
+    heads = [appended[start + int(at) : start + int(at) + 32] for at in re.findall(rb'offset="\s*(\d{1,30})', text)]
+    encoded = re.findall(rb'format="binary"[^<>]*+>\s*+([^<\s]{1,32})', text)
+    if b'"raw"' not in appended[:start]:
+        heads, encoded = [], encoded + heads
+    for head in heads + [base64.b64decode(one[: 4 * width], validate=True) for one in encoded]:
+        blocks, size, last = np.frombuffer(head, f"{'>' if b'BigEndian' in text else '<'}u{width}", 3).tolist()
+        if blocks * width > len(data) or max(blocks * size, last) > limits.MESH_BYTES.most:
+            raise truncated("its compressed data declare more than they can hold")
+
+
+def _check_legacy(data: bytes) -> None:
+    """As for VTP. VTK also crashes on cells that are not laid out as the version says."""
+    version = re.match(rb"# vtk DataFile Version (\d)\.\d\s", data)
+    if not version or (b"\nOFFSETS " in data and int(version[1]) < 5):
+        raise truncated("its first line is not VTK's")
     sections = rb"\n(POINTS|POLYGONS|TRIANGLE_STRIPS|VERTICES|LINES|CELLS|CELL_TYPES|POINT_DATA|CELL_DATA) +(\d{1,30})"
     for kind, count, size in re.findall(sections + rb" *(\d{0,30})", data):
         refuse_if_huge(int(count) * (kind == b"POINTS"), int(count))
@@ -81,12 +100,12 @@ def _vtk(name: str) -> Any:
 
 
 def _vtk_data(path: Path) -> Any:
-    _check_vtk_counts(path)
+    is_xml = path.suffix.lower() == ".vtp"
+    (_check_vtp if is_xml else _check_legacy)(path.read_bytes())
     core = _vtk("vtkCommonCore")
     complaints = core.vtkStringOutputWindow()
     core.vtkOutputWindow.SetInstance(complaints)
     core.vtkLogger.SetStderrVerbosity(core.vtkLogger.VERBOSITY_OFF)
-    is_xml = path.suffix.lower() == ".vtp"
     reader = _vtk("vtkIOXML").vtkXMLPolyDataReader() if is_xml else _vtk("vtkIOLegacy").vtkDataSetReader()
     reader.SetFileName(str(path))
     reader.Update()

@@ -36,3 +36,21 @@ def test_vtk_keeps_its_strips_and_colours(tmp_path):
     text = f"# vtk DataFile Version 3.0\na\nASCII\nDATASET POLYDATA\nPOINTS 5 float\n{words(VERTICES, ' ')}\n"
     text += f"TRIANGLE_STRIPS 2 9\n3 1 0 4\n4 1 2 0 3\nPOINT_DATA 5\nCOLOR_SCALARS RGB 3\n{words(COLORS, ' ')}\n"
     assert_is_the_sample(read_mesh(written(tmp_path / "a.vtk", text)), COLORS)
+
+
+@pytest.mark.parametrize("header", [32, 64])
+@pytest.mark.parametrize("mode", ["Ascii", "Binary", "Appended", "raw"])
+def test_vtp_is_read_in_every_encoding_and_refused_before_vtk_would_crash(tmp_path, mode, header):
+    from vtkmodules import vtkFiltersSources, vtkIOXML
+
+    sphere, writer = vtkFiltersSources.vtkSphereSource(), vtkIOXML.vtkXMLPolyDataWriter()
+    writer.SetInputConnection(sphere.GetOutputPort())
+    writer.SetFileName(str(path := tmp_path / "a.vtp"))
+    getattr(writer, f"SetDataModeTo{mode.replace('raw', 'Appended')}")()
+    writer.SetEncodeAppendedData(mode != "raw")
+    writer.SetHeaderType(header)
+    writer.Write()
+    assert read_mesh(path).faces.shape == (96, 3)
+    if mode == "Appended":
+        with pytest.raises(ScanError, match="declare more"):
+            read_mesh(written(path, path.read_bytes().replace(b"_AQAAAA", b"_////AA")))
