@@ -170,8 +170,8 @@ def _model_from(datasets: dict[str, Any]) -> tuple[ShapeModel, list[str]]:
     if faces.shape[1:] != (3,) or not len(faces) or faces.min() < 0 or faces.max() >= len(mean) or (faces % 1).any():
         raise ValueError("it is not a model of a triangle mesh")
     components, variance = _modes(datasets, root, mean.size)
-    if not variance.any() or not np.isfinite(variance).all():
-        raise ValueError("it has no mode that moves anything")
+    if not variance.any() or variance.max() > 1e30:
+        raise ValueError("it has no modes of a sensible size")
     count, notes = int(np.flatnonzero(variance)[-1]) + 1, []
     if count < len(variance):
         notes.append(f"its last {len(variance) - count} modes move nothing, and were left out")

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...shape.geometry.mesh import Mesh
 from ...shape.types import Array, Indices
+from .. import limits
 from ..text import decode, marked_encoding
 from .materials import Surroundings
 from .numbers import numbers_in, whole
@@ -41,7 +42,9 @@ def _polygon_starts(words: Array, count: int, colored: bool) -> Indices | None:
     stride = 4 + colored
     if len(words) == stride * count and (words[::stride] == 3).all() and not (colored and words[4::stride].any()):
         return stride * np.arange(count)
-    starts, at, items = np.zeros(min(count, len(words)), np.int64), 0, words.data
+    if count > min(len(words), limits.FACES.most):
+        return None
+    starts, at, items = np.zeros(count, np.int64), 0, words.data
     for row in range(count):
         if at >= len(words):
             return None
@@ -56,15 +59,17 @@ def _binary(data: bytes, width: int) -> Tables:
     if len(data) < 12:
         raise truncated("it has no counts of vertices and faces")
     orders = sorted("><", key=lambda order: np.frombuffer(data, f"{order}u4", 2).max())
-    words = np.frombuffer(data, f"{orders[0]}u4", len(data) // 4).astype(np.uint32)
-    counts = whole(words[:2])
+    for order in orders:
+        words = np.frombuffer(data, f"{order}u4", len(data) // 4).astype(np.uint32)
+        end = 3 + width * int(words[0])
+        for colored in (True, False) if end <= len(words) else ():
+            if (starts := _polygon_starts(words[end:], int(words[1]), colored)) is not None:
+                refuse_if_huge(int(words[0]), len(starts))
+                sizes = whole(words[end + starts])
+                corners = words[end + np.repeat(starts + 1, sizes) + steps(sizes)]
+                return words[3:end].view(np.float32).reshape(-1, width).astype(float), whole(corners), sizes
+    counts = whole(np.frombuffer(data, f"{orders[0]}u4", 2))
     refuse_if_huge(*counts.tolist())
-    end = 3 + width * counts[0]
-    for colored in (True, False) * int(end <= len(words)):
-        if (starts := _polygon_starts(words[end:], counts[1], colored)) is not None:
-            sizes = whole(words[end + starts])
-            corners = words[end + np.repeat(starts + 1, sizes) + steps(sizes)]
-            return words[3:end].view(np.float32).reshape(-1, width).astype(float), whole(corners), sizes
     raise _promised(counts)
 
 

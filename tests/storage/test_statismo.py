@@ -29,7 +29,7 @@ def test_a_coefficient_means_what_it_meant_in_the_file_and_still_does_after_expo
 
 @pytest.mark.parametrize(
     ("basis", "variance", "message"),
-    [(UPRIGHT.T, [3, 2, 1], "does not fit"), (UPRIGHT, [3, np.nan, 1], "no numbers"), (UPRIGHT, [0, 0, 0], "no mode")],
+    [(UPRIGHT.T, [3, 2, 1], "does not fit"), (UPRIGHT, [3, np.nan, 1], "no numbers"), (UPRIGHT, [0, 0, 0], "no modes")],
 )
 def test_a_model_that_makes_no_sense_is_refused(tmp_path, basis, variance, message):
     with pytest.raises(InputError, match=rf"a\.h5.*{message}"):
