@@ -1,4 +1,4 @@
-"""How large and how deep an input may be. The manual's table of limits is made from this one."""
+"""How large and how deep an input may be. A test holds the manual's table to this one."""
 
 from dataclasses import dataclass
 
@@ -19,6 +19,8 @@ class Limit:
 
     def spelled(self, amount: int) -> str:
         """An amount, with this limit's unit."""
+        if amount >= 10**18:
+            return f"over a billion billion {self.unit}"
         if self.unit == "bytes" and amount >= _MEBIBYTE:
             size, name = (_GIBIBYTE, "GiB") if amount >= _GIBIBYTE else (_MEBIBYTE, "MiB")
             return f"{amount / size:,.1f}".removesuffix(".0") + f" {name}"
@@ -27,10 +29,9 @@ class Limit:
     def check(self, amount: int, where: object = None) -> None:
         """Raise InputError for an amount past the limit. The message starts with where, if that is given."""
         if amount > self.most:
-            raise InputError(
-                f"{'' if where is None else f'{where}: '}at {self.spelled(amount)} it is past the limit of "
-                f"{self.spelled(self.most)} for {self.subject}. {self.fix}"
-            )
+            found, most = self.spelled(amount), self.spelled(self.most)
+            start = ("" if where is None else f"{where}: ") + ("" if found == most else f"at {found} ")
+            raise InputError(f"{start}it is past the limit of {most} for {self.subject}. {self.fix}")
 
 
 MESH_BYTES = Limit("a mesh file", 2 * _GIBIBYTE, "bytes", "Decimate it first.")
@@ -46,8 +47,10 @@ ROWS = Limit("a table or landmark file", 2_000_000, "rows", "Keep only the rows 
 CELLS = Limit("a table or landmark file", 20_000_000, "cells", "Keep only what the study needs.")
 COLUMNS = Limit("the metadata", 16_384, "columns", "Keep only the columns that the study needs.")
 RECIPE_BYTES = Limit("a recipe or material file", 4 * _MEBIBYTE, "bytes", _DAMAGED)
-NESTING = Limit("JSON, TOML or a scene", 100, "levels of nesting", _DAMAGED)
+NESTING = Limit("the nesting of JSON, TOML or a scene", 100, "levels", _DAMAGED)
 MODEL_BYTES = Limit("an imported model as JSON", _GIBIBYTE, "bytes", "Save it as binary .h5.")
 MODEL_VALUES = Limit("an imported model", 500_000_000, "numbers", "Save it with fewer modes.")
+VOXELS = Limit("a CT volume", 2**30, "voxels", "Crop or resample it first.")
+SCANS = Limit("a study", 40_000, "scans", "Split the cohort into several studies.")  # LAPACK's N x N ends at 46,340
 
 LIMITS = tuple(value for value in list(globals().values()) if isinstance(value, Limit))
