@@ -8,8 +8,8 @@ from pathlib import Path
 from .harness import SHARED
 
 RACES = ("registration", "pca", "gram", "hosvd", "workers", "paper")
-OTHERS = ("methods", "unattended", "expression", "using", "texture", "tissue", "finer", "memory", "scale")
-_NEED_NO_DATA = (*RACES, "memory", "scale")
+OTHERS = ("methods", "unattended", "expression", "using", "texture", "tissue", "finer", "memory", "scale", "reading")
+_NEED_NO_DATA = (*RACES, "memory", "scale", "reading")
 
 
 def _line(cells: tuple[str, ...]) -> None:
