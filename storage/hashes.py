@@ -12,6 +12,7 @@ from .results import digest, file_hash
 from .scans import ScanFile
 
 _MEMORY = "hashes.json"
+_NAMING = 2  # raise it when companion_names starts to find other names, so that those remembered are dropped
 _SETTLED_SECONDS = 2  # a file system's clock may be this coarse, and so miss a second change
 
 Known = dict[str, tuple[str, list[str]]]  # by a mesh file's stamp: its SHA-256, and the files that it names
@@ -22,7 +23,7 @@ def stamp_of(path: Path) -> str | None:
     status = path.stat()
     if time.time() - max(status.st_mtime, status.st_ctime) < _SETTLED_SECONDS:
         return None
-    return digest(str(path), status.st_size, status.st_ino, status.st_mtime_ns, status.st_ctime_ns)
+    return digest(_NAMING, str(path), status.st_size, status.st_ino, status.st_mtime_ns, status.st_ctime_ns)
 
 
 def hash_inputs(scan: ScanFile, with_landmarks: bool, known: Known) -> tuple[dict[str, str], Known]:
