@@ -31,7 +31,7 @@ class Stack:
                 return np.load(self.location, mmap_mode="r"), None
             node: Any = zarr.open(self.location, mode="r")
             return (node, None) if isinstance(node, zarr.Array) else (node["vertices"], node.get("scan"))
-        except (OSError, ValueError, KeyError, EOFError) as error:
+        except (OSError, ValueError, KeyError, EOFError, RecursionError) as error:
             raise InputError(
                 f"{self.location}: this is not a readable .npy file, Zarr array, or Zarr group with 'vertices' "
                 f"({error})."

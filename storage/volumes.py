@@ -8,9 +8,9 @@ import numpy as np
 
 from ..shape.errors import ScanError
 from ..shape.tissue.volume import Volume, stack_slices
+from . import limits
 
 VOLUME_SUFFIXES = (".nii.gz", ".nii", ".nrrd")
-_MOST_VOXELS = 2**30
 
 
 def is_dicom(path: Path) -> bool:
@@ -65,8 +65,8 @@ def _stacked(readers: list[Any]) -> Volume:
     first = readers[0]
     if first.GetDimension() != 3 or first.GetNumberOfComponents() != 1:
         raise ScanError("it is not one three-dimensional grey volume. Export a single CT volume.")
-    if np.prod(first.GetSize(), dtype=float) * len(readers) > _MOST_VOXELS:
-        raise ScanError(f"it is past the limit of {_MOST_VOXELS:,} voxels. Crop or resample it first.")
+    if np.prod(first.GetSize(), dtype=float) * len(readers) > limits.VOXELS.most:
+        raise ScanError(f"it is past the limit of {limits.VOXELS.most:,} voxels. {limits.VOXELS.fix}")
     steps = (np.reshape(first.GetDirection(), (3, 3)) * first.GetSpacing()).T[::-1]
     slices = np.concatenate([GetArrayFromImage(reader.Execute()) for reader in readers])
     if len(readers) == 1:  # a reoriented file need not have its axial direction last

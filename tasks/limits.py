@@ -2,19 +2,19 @@
 
 from ..shape.errors import InputError, suggest
 from ..shape.settings import ScreeningSettings
+from ..storage.limits import SCANS
 
 FEWEST_SCANS = 3
-MOST_SCANS = 40_000  # LAPACK indexes the N x N matrix with 32 bits, which ends at 46,340
 
 
 def check_scan_count(location: str, count: int) -> None:
     """Refuse a cohort that is too small or too large."""
     if count < FEWEST_SCANS:
         raise InputError(f"{location}: too few scans: {count}, and a model needs at least {FEWEST_SCANS}. Add more.")
-    if count > MOST_SCANS:
+    if count > SCANS.most:
         raise InputError(
-            f"{location}: {count:,} scans are past the limit of {MOST_SCANS:,}: exact PCA solves one N x N "
-            "eigenproblem, on one worker. Split the cohort into several studies."
+            f"{location}: {count:,} scans are past the limit of {SCANS.most:,}: exact PCA solves one N x N "
+            f"eigenproblem, on one worker. {SCANS.fix}"
         )
 
 
