@@ -15,6 +15,7 @@ from .types import Array, Indices, Mask
 _FEWEST_FOR_STATISTICS = 5
 # Two meshes are copies when they differ by less than this share of their size.
 _IDENTICAL, _REGISTERED_AGAIN = 1e-5, 1e-3
+_NEGLIGIBLE = 1e-3  # of the size. Among very smooth shapes, far less would make the ends of a series outliers.
 
 
 def _scrambled(values: Array) -> Array:
@@ -60,14 +61,15 @@ def compare_shapes(
         scores, values = principal_scores(rows[distinct])
         padded = np.pad(values, (0, 21))
         people = independent(numbered(distinct if subjects is None else subjects[distinct]))
-        floor = padded[min(20, subject_count(people) // 3)] + 1e-3 * padded[2] + limit
-        distances[distinct] = mahalanobis(scores, values, people, floor / (len(distinct) - 2))
+        floor = padded[min(20, subject_count(people) // 3)] + 1e-3 * padded[2]
+        floor = floor / (len(distinct) - 2) + _NEGLIGIBLE**2 * extent
+        distances[distinct] = mahalanobis(scores, values, people, floor)
     return distances[original], original
 
 
 @dataclass(frozen=True)
 class Criterion:
-    """A figure to screen on. Its spread is never taken as less than relative * median + absolute."""
+    """A figure to screen on. Its spread is never taken as less than relative * median + absolute, or least."""
 
     title: str
     style: str
@@ -75,6 +77,7 @@ class Criterion:
     absolute: float = 0.0
     is_length: bool = False
     worse: int = 1
+    least: float = 1e-12
 
     def scores(self, values: Array, sizes: Array | float) -> Array:
         """How many robust standard deviations each of values (n,) lies on the bad side of the median.
@@ -86,10 +89,8 @@ class Criterion:
         if len(known) < _FEWEST_FOR_STATISTICS:
             return np.zeros(len(values))
         median = np.median(known)
-        least = self.relative * median + self.absolute
-        return np.nan_to_num(
-            self.worse * (values - median) / max(1.4826 * np.median(np.abs(known - median)), least, 1e-12)
-        )
+        floor = max(self.relative * median + self.absolute, self.least)
+        return np.nan_to_num(self.worse * (values - median) / max(1.4826 * np.median(np.abs(known - median)), floor))
 
     def reason(self, value: float, values: Array, score: float) -> str:
         """Why a scan with this value was rejected."""
@@ -103,5 +104,6 @@ CRITERIA = {
     "coverage": Criterion("coverage", "{:.0%}", 0.1, worse=-1),
     "landmark_residual": Criterion("landmark residual", "{:.3g} mm", 0.2, 0.003, is_length=True),
     "flipped": Criterion("share of flipped triangles", "{:.1%}", 0.25, 0.004),
-    "mahalanobis": Criterion("Mahalanobis distance", "{:.1f}", 0.4, 0.1),
+    # The distances of Gaussian samples have a standard deviation of about 0.7 in any dimension.
+    "mahalanobis": Criterion("Mahalanobis distance", "{:.1f}", 0.4, least=0.7),
 }

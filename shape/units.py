@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from .errors import listed
 from .geometry.mesh import Mesh, centre_and_size, face_areas, finite_rows
 from .registration.template import Template
 
@@ -166,6 +167,10 @@ def _beside_cohort(unit: Unit, scan: Evidence, typical: float, shared: float, ya
     if scan.stated and _times(scan.size * scan.stated, typical) <= like:
         note = f"it was read in {unit_name(scan.stated)}, as its file says and its size bears out"
         return Unit(scan.stated, "file", note)
+    if unit.source == "file" and scan.basis == "convention" and _times(scan.size, typical) <= like:
+        return Unit(
+            1.0, "size", f"its file says {unit_name(unit.millimetres)}, but its numbers are its cohort's, and were kept"
+        )
     if unit.source == "default":
         in_millimetres = not yardstick.may_be_in_metres and _times(typical, 1) <= odd
         for factor in (shared,) if yardstick.human else (1000.0, 0.001) if in_millimetres else ():
@@ -210,21 +215,17 @@ def describe_units(
 ) -> list[str]:
     """Notes on a whole cohort: what was converted or overruled, whose size is odd, and whether all of it is."""
 
-    def listed(chosen: list[str]) -> str:
-        more = len(chosen) - _NAMES_SHOWN
-        return ", ".join(chosen[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
-
     groups: dict[tuple[float, str], list[str]] = {}
     for name, unit in zip(names, units, strict=True):
         if unit.note:
             groups.setdefault((unit.millimetres, unit.source), []).append(name)
     reasons = {"recipe": "as the recipe says", "file": "as the file says", "size": "judging by size"}
     notes = [
-        f"read in {unit_name(factor)}, {reasons.get(source, 'for want of better')}: {listed(members)}"
+        f"read in {unit_name(factor)}, {reasons.get(source, 'for want of better')}: {listed(members, _NAMES_SHOWN)}"
         for (factor, source), members in groups.items()
     ]
     if odd := [name for name, unit in zip(names, units, strict=True) if unit.doubt and not unit.unusable]:
-        notes.append(f"far from the cohort's size, and not rescaled; check the unit of: {listed(odd)}")
+        notes.append(f"far from the cohort's size, and not rescaled; check the unit of: {listed(odd, _NAMES_SHOWN)}")
     sizes = [scan.size * unit.millimetres for scan, unit in zip(scans, units, strict=True) if not unit.unusable]
     typical = float(np.nanmedian(sizes)) if np.isfinite(sizes).any() else None
     if typical and yardstick.human and not _within(head := typical * yardstick.human, _HUMAN):

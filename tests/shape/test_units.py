@@ -41,6 +41,8 @@ def test_a_stated_unit_is_honoured_unless_it_is_a_broken_convention():
         assert factors([1, 0.5], yardstick, **gltf) == [1, 1]
         assert factors([0.04, 0.03], yardstick, stated=25.4) == [25.4, 25.4]
     assert factors([1, 0.5], Yardstick(0.04), **gltf) == [1000, 1000]
+    mixed = [Evidence(1), Evidence(0.8), Evidence(0.9, **gltf)]
+    assert [unit.millimetres for unit in decide_units(mixed, "auto", Yardstick(0.1))] == [1, 1, 1]
     assert factors([1.5, 1, 0.25], BONE, stated=10.0, basis="convention") == [1, 1, 1]
 
 
@@ -89,3 +91,11 @@ def test_a_signature_ignores_numbering_and_nothing_else(seed):
     same_columns = np.c_[mesh.vertices[order, 0], mesh.vertices[:, 1:]]
     for other in (same_columns, mesh.vertices[order], mesh.vertices[:, [1, 0, 2]]):
         assert (signature(Mesh(other, mesh.faces)) != signature(mesh)).any()
+
+
+def test_the_ends_of_a_smooth_series_of_twists_are_neither_outliers_nor_copies():
+    x, y, z = blob(2).vertices.T
+    turned = (x + 1j * y) * np.exp(1j * np.linspace(-0.004, 0.004, 8)[:, None] * z)
+    shapes = np.stack([turned.real, turned.imag, np.tile(z, (8, 1))], 2)
+    distances, original = compare_shapes(shapes, np.ones(shapes.shape[:2], bool), False)
+    assert original.tolist() == list(range(8)) and CRITERIA["mahalanobis"].scores(distances, 1).max() < 4
