@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..shape.errors import InputError
+from ..shape.errors import InputError, listed
 from ..shape.geometry.mirroring import mirrored
 from ..shape.geometry.sampling import farthest_points
 from ..shape.registration.adopting import adopt
@@ -154,6 +154,8 @@ def screen(
     require_enough(records)
     usable = [record for record in records if record.status == "accepted"]
     notes = _convert_units(usable, unit, yardstick)
+    if turned := [record.scan for record in usable if record.reflected]:
+        notes.append(f"of the other side, and mirrored onto the template's: {listed(turned)}")
     count, vertex_count, landmark_count = len(usable), len(template.vertices), len(template.landmarks.points)
     chunks = tensor_chunks(count, vertex_count)
     sampled = farthest_points(template.vertices, _SAMPLED_VERTICES)
