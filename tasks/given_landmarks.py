@@ -88,7 +88,7 @@ def register_to_clicks(
     """
     result, guides = register(template, target, settings, learnt), target.guides
     residuals = lengths(guides.location.on(result.vertices) - guides.points)
-    if not labels or not len(rows := unmet(residuals, template.size * target.pose.scale)):
+    if not labels or not len(rows := unmet(residuals, labels, template.size * target.pose.scale)):
         return result
     notes.append(left_out([labels[row] for row in rows], "far from where the surface and the others put it"))
     kept = np.delete(np.arange(len(labels)), rows)

@@ -13,8 +13,13 @@ from .sets import Landmarks, listed
 # A point is out of place past both: a share of the set's spread, and a multiple of the others' misfit. Real
 # differences between skulls, teeth and faces seldom pass both. The multiple grows with the number of points.
 _OF_SPREAD, _OF_MISFIT = 0.25, 6.0
-_UNMET, _OF_MEDIAN = 0.08, 5.0  # after registration: a share of the size, and a multiple of the median residual
+_UNMET, _OF_MEDIAN = 0.1, 5.0  # after registration: a share of the size, and a multiple of the median residual
 _FEWEST_OTHERS, _MOST_SUSPECTS = 4, 12
+
+
+def _allowance(label: str) -> int:
+    """A mouth may be open."""
+    return 4 if standard_name(label) in ON_THE_JAW else 1
 
 
 def _misfits(expected: Points, given: Points) -> float:
@@ -46,8 +51,7 @@ def _out_of_place(points: Points, template: Landmarks) -> int | None:
     )
     trials = {int(row): _apart(expected, given, row) for row in np.argsort(-errors)[:_MOST_SUSPECTS]}
     row = max(trials, key=lambda row: np.nan_to_num(trials[row][0]))
-    (own, others), name = trials[row], standard_name(template.labels[placed[row]])
-    allowance = 4 if name in ON_THE_JAW else 1  # a mouth may be open
+    (own, others), allowance = trials[row], _allowance(template.labels[placed[row]])
     return int(placed[row]) if own > max(allowance * _OF_SPREAD, (_OF_MISFIT + len(placed) / 50) * others) else None
 
 
@@ -78,7 +82,8 @@ def without_bad_clicks(points: Points, template: Landmarks, surface: Surface, si
     return points, notes
 
 
-def unmet(residuals: Array, size: float) -> Indices:
+def unmet(residuals: Array, labels: list[str], size: float) -> Indices:
     """Which few landmarks a registration stayed far from, by their residuals (n,). None if it missed many."""
-    far = np.flatnonzero(residuals > max(_UNMET * size, _OF_MEDIAN * np.median(residuals))) if len(residuals) else []
-    return np.array(far if len(far) <= min(max(1, len(residuals) // 8), len(residuals) - 3) else [], int)
+    limits = np.maximum(_UNMET * size * np.array(list(map(_allowance, labels))), _OF_MEDIAN * np.median(residuals))
+    far = np.flatnonzero(residuals > limits)
+    return far if len(far) <= min(max(1, len(labels) // 8), len(labels) - 3) else far[:0]

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 # Each name, and its other spellings.
 _MIDLINE = {
@@ -47,6 +48,7 @@ def _reading(words: list[str]) -> str | None:
     return _meaning(words, _MIDLINE_NAMES) or _meaning(words, _PAIRED_NAMES)
 
 
+@lru_cache(maxsize=4096)
 def standard_name(label: str) -> str:
     """One spelling for all of ex_r, R ex, exR and Right Exocanthion. Of an unknown name only the side is respelled."""
     words = plain_words(label)

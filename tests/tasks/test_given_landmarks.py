@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from headform.shape import Landmarks, Mesh
 from headform.shape.geometry.proximity import Surface
-from headform.shape.landmarks.clicks import without_bad_clicks
+from headform.shape.landmarks.clicks import unmet, without_bad_clicks
 from headform.shape.settings import LandmarkSettings, RegistrationSettings
 from headform.storage import read_landmarks, read_template, write_mesh
 from headform.storage.landmarks import write_landmarks
@@ -89,6 +89,13 @@ def test_an_open_mouth_and_an_ear_that_was_cut_off_are_no_bad_clicks():
     face = Surface(head, template.faces[(head[template.faces, 0] < 55).all(1)])
     assert face.closest(points).distances.max() > 15
     assert not without_bad_clicks(points, template.landmarks, face, 70)[1]
+
+
+def test_a_registration_that_fails_is_not_blamed_on_the_clicks():
+    labels, close = ["prn", "li", *"ABCDEFGH"], [1.0] * 8
+    assert unmet(np.array([20, 1, *close]), labels, 100).tolist() == [0]
+    assert not len(unmet(np.array([1, 20, *close]), labels, 100))  # a lip that it did not follow
+    assert not len(unmet(np.array([20, 1, 20, *close[1:]]), labels, 100))
 
 
 @needs_data
