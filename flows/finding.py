@@ -3,12 +3,17 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..shape.errors import InputError
 from ..shape.registration.template import Template
 from ..storage.accounting import Account
+from ..storage.folders import Reason
 from ..storage.landmarks.pairing import LandmarkFiles, file_beside
 from ..storage.scans import ScanFile, ScanFolder, list_landmarks
 from ..storage.templates import find_template
+from ..tasks.limits import check_scan_count
 from .recipe import Recipe
+
+_REGISTERED = "scans that are --registered need no landmarks"
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +34,7 @@ def _paths(*locations: str | Path | None) -> tuple[Path, ...]:
 
 def _why_no_landmarks(recipe: Recipe, template: Template) -> str | None:
     if recipe.registered:
-        return "scans that are --registered need no landmarks"
+        return _REGISTERED
     return None if len(template.landmarks.points) else "the template has no landmarks to match these with"
 
 
@@ -53,9 +58,16 @@ def find_files(recipe: Recipe, is_stack: bool, recipe_file: Path | None) -> Foun
         scans, pairing = folder.pair(template.landmarks)
         account.use_scans(scans, pairing, unused := _why_no_landmarks(recipe, template))
         notes += [] if unused else pairing.notes
+    else:
+        account.explain({path: Reason(_REGISTERED) for listing in listings for path in listing.others})
     if skull_folder:
         skulls, pairing = skull_folder.pair()
         account.use_scans(skulls, pairing, None)
         notes += pairing.notes
     account.use_companions({path: path.parent for path in templates})
+    if folder:
+        try:
+            check_scan_count(recipe.scans, len(scans))
+        except InputError as error:
+            raise InputError(f"{error}{account.in_brief()}") from error
     return Found(scans, skulls, template, source and source.path, account.passed_over(), notes)

@@ -1,18 +1,22 @@
 """Every file under the folders of a build is used, or has a reason why not."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..shape.errors import InputError
-from .folders import Listing, Reason, as_text
+from .folders import LITTER, Listing, Reason, as_text
 from .landmarks.identifiers import fold
 from .landmarks.pairing import Pairing
 from .meshes import check_size, companion_files, companion_names
 from .meshes.headers import header
-from .scans import ScanFile
 from .volumes import is_dicom
+
+if TYPE_CHECKING:
+    from .scans import ScanFile
 
 _PICTURES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".bmp", ".tga", ".webp", ".gif")
 _SCENES = (".gltf", ".glb", ".wrl", ".vrml", ".wrz")
@@ -50,7 +54,7 @@ def _unknown(path: Path) -> Reason:
     with suppress(OSError):
         if is_dicom(path):
             return Reason("it is a DICOM file, and a series needs a folder of its own")
-    return Reason("it is not a mesh, a CT volume or a landmark file")
+    return Reason("it is not a mesh, a CT volume or the landmarks of one")
 
 
 def _companions(mesh: Path, root: Path, whole: bool) -> list[Path]:
@@ -114,7 +118,7 @@ class Account:
                 if mesh.suffix.lower() in suffixes:
                     self.use(*_companions(mesh, meshes[mesh], whole=True))
 
-    def use_scans(self, scans: list[ScanFile], pairing: Pairing, landmarks_unused: str | None) -> None:
+    def use_scans(self, scans: list["ScanFile"], pairing: Pairing, landmarks_unused: str | None) -> None:
         """Count scans as used, and their landmark files too, unless there is a reason why none is."""
         self.explain(pairing.unused)
         self.use(*(scan.path for scan in scans))
@@ -124,6 +128,14 @@ class Account:
         else:
             self.use(*sources)
         self.use_companions({scan.path: scan.root for scan in scans if not scan.is_volume})
+
+    def in_brief(self) -> str:
+        """A sentence on the commonest reason, for an error that ends the work before they can all be listed."""
+        rows = [row for row in self.passed_over() if row["reason"] != LITTER]
+        for reason, count in Counter(row["reason"] for row in rows).most_common(1):
+            example = next(row["file"] for row in rows if row["reason"] == reason)
+            return f" Passed over {count:,} of the files, such as {example!r}: {reason}."
+        return ""
 
     def passed_over(self) -> list[dict[str, str]]:
         """Each unused file, from the name of the folder that was searched; its reason; and any detail."""

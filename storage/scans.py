@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..shape.errors import InputError
 from ..shape.landmarks.sets import Landmarks
+from .accounting import Account
 from .folders import Listing, as_text, list_folder
 from .landmarks import read_specimen, sound
 from .landmarks.pairing import LandmarkFiles, Pairing
@@ -47,7 +48,8 @@ class ScanFolder:
     def __init__(self, root: Path, landmarks: Path | None = None, skip: tuple[Path, ...] = ()) -> None:
         self.listing = list_folder(root, skip)
         if not self.listing.scans:
-            raise InputError(f"{root}: the folder holds no scans. Put meshes there: {', '.join(MESH_SUFFIXES)}.")
+            formats, strays = ", ".join(MESH_SUFFIXES), Account([self.listing]).in_brief()
+            raise InputError(f"{root}: the folder holds no scans. Put meshes there: {formats}.{strays}")
         self.listings = [*([list_landmarks(landmarks, skip)] if landmarks else []), self.listing]
         self.landmark_files = LandmarkFiles(self.listings, landmarks)
 

@@ -164,6 +164,14 @@ def test_every_file_is_used_or_has_a_reason():
     assert all(cause in reasons(found)[name] for name, cause in expected.items())
 
 
+@pytest.mark.parametrize("count", [2, 4])
+def test_a_lack_of_scans_is_explained_by_the_files_passed_over(count):
+    for number in range(count):
+        os.rename(f"scans/s{number}.ply", f"scans/s{number}.fbx")
+    with pytest.raises(InputError, match=rf"Passed over {count} of the files, such as 'scans/s0.fbx': .* as PLY"):
+        inputs()
+
+
 def test_landmarks_that_nothing_needs_are_listed():
     clicked("scans/s0.csv", SHAPES[0])
     assert "--registered" in reasons(inputs(registered=True))["scans/s0.csv"]
