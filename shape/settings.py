@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, PositiveInt
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveInt
 
 
 class Settings(BaseModel):
@@ -146,6 +146,20 @@ class CovariateSettings(Settings):
     adjust: tuple[str, ...] = ()
     permutations: int = Field(default=999, ge=19)
     embed: bool = False
+    seed: int = Field(default=0, ge=0)
+
+
+class ChangeSettings(Settings):
+    """Change between visits. baseline is a visit, arm a column of the metadata, and control one of its values."""
+
+    enabled: bool = True
+    baseline: Annotated[str, BeforeValidator(str)] | None = None
+    arm: str | None = None
+    control: Annotated[str, BeforeValidator(str)] | None = None
+    regions: tuple[str, ...] = ()
+    stable: str | None = None
+    neutralize: bool = True
+    permutations: int = Field(default=999, ge=19)
     seed: int = Field(default=0, ge=0)
 
 

@@ -1,0 +1,1 @@
+"""What changed between scans of one person."""
