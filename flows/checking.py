@@ -2,39 +2,26 @@
 
 import os
 from collections import Counter
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..shape.errors import InputError
 from ..shape.landmarks.sets import Landmarks
 from ..shape.registration.template import Template
-from ..shape.tspline.anatomy import FaceFrame
 from ..shape.types import Array
 from ..shape.units import Evidence, Unit, Yardstick, decide_units, describe_units, unit_name
 from ..storage.folders import as_text
 from ..storage.meshes import Stated, stated_in
 from ..storage.scans import ScanFile
 from ..tasks.previewing import Preview, preview_scans
-from ..tasks.unit_evidence import evidence_of
+from ..tasks.unit_evidence import evidence_of, eye_span_of
 from .flags import RecipeLike, recipe_with
 from .inputs import read_inputs
 from .recipe import Recipe
 from .using.opening import Location
 
 _BASES = {"recipe": "as set", "file": "as its file says", "size": "by its size", "default": "assumed"}
-
-
-def _eye_span(template: Template) -> float | None:
-    """From its landmarks where it has a face's, which is quicker than to detect one."""
-    with suppress(InputError):
-        corners = FaceFrame.of(template).corners
-        return float(np.linalg.norm(corners[3] - corners[0]))
-    from ..tasks.scan_work import Workbench
-
-    return Workbench(template).description()["eye_span"]
 
 
 def _shown(path: Path, recipe: Recipe) -> str:
@@ -134,7 +121,7 @@ def check(
     if inputs.stack:
         notes.append(f"the scans are rows of an array, which were not read. The recipe's unit is {settings.unit}")
     else:
-        eye_span = _eye_span(inputs.template)
+        eye_span = eye_span_of(inputs.template)
         rows, more = _rows(inputs.scans, inputs.template, Yardstick.of(inputs.template, eye_span), settings)
         notes += more
         if inputs.skull_template and inputs.skulls:
