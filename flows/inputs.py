@@ -3,10 +3,15 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
+from ..shape.change.trial import plan_trial
 from ..shape.errors import InputError
 from ..shape.geometry.mesh import Mesh
 from ..shape.jaw.anatomy import separate_mandible
 from ..shape.registration.template import Template
+from ..shape.settings import ChangeSettings
+from ..shape.statistics.anova import SIZE, expand
 from ..shape.statistics.filters import column_of, select
 from ..shape.tspline.anatomy import FaceFrame
 from ..storage.files import is_url
@@ -41,7 +46,11 @@ class Inputs:
 def _check_columns(recipe: Recipe, metadata: Metadata) -> list[str]:
     """Raise for a column or filter that cannot work, and return notes on missing values."""
     columns, covariates, notes = metadata.columns, recipe.covariates, []
-    needed = [*(covariates.regress or ()), *covariates.compare, *covariates.adjust, *(recipe.multilinear.factors or ())]
+    needed = [*(covariates.regress or ()), *covariates.compare, *covariates.classify, *covariates.adjust]
+    needed += [
+        *(recipe.multilinear.factors or ()),
+        *(name for term in expand(recipe.anova.terms) for name in term if name != SIZE),
+    ]
     needed += ["subject", recipe.jaw.column] * recipe.jaw.enabled
     for name in needed + ["subject", "expression"] * recipe.expression.neutralize:
         column_of(columns, name)
@@ -66,6 +75,20 @@ def _check_columns(recipe: Recipe, metadata: Metadata) -> list[str]:
                 else []
             )
     return notes
+
+
+def _check_trial(recipe: Recipe, metadata: Metadata) -> list[str]:
+    """Notes on how the visits are understood. A trial that the recipe sets up must be one that can be measured."""
+    settings, columns = recipe.change, metadata.columns
+    if not settings.enabled or (settings == ChangeSettings() and not {"subject", "visit"} <= set(columns)):
+        return []
+    try:
+        everyone = np.ones(len(metadata.scans), bool)
+        return plan_trial(metadata.scans, columns, everyone, settings, recipe.expression.neutral, True).schedule.notes
+    except InputError as error:
+        if settings != ChangeSettings():
+            raise
+        return [f"The change between visits was left out. {error}"]
 
 
 def _read_skulls(
@@ -109,21 +132,23 @@ def read_inputs(recipe: Recipe, recipe_file: Path | None = None) -> Inputs:
         )
     found = find_files(recipe, stack is not None, recipe_file)
     scans, template = found.scans, found.template
-    sections = recipe.model, *recipe.submodels.values(), *recipe.pls.values()
-    for name in filter(None, [recipe.expression.stable, *(section.region for section in sections)]):
+    sections = recipe.model, recipe.anova, *recipe.submodels.values(), *recipe.pls.values()
+    regions = recipe.expression.stable, recipe.change.stable, *recipe.change.regions
+    for name in filter(None, [*regions, *(section.region for section in sections)]):
         template.region(name)
     if recipe.tspline.enabled:
         FaceFrame.of(template)
     names = stack.names(len(template.vertices)) if stack else [scan.name for scan in scans]
     check_scan_count(recipe.scans, len(names))
     metadata = read_metadata(Path(recipe.metadata) if recipe.metadata else None, names, recipe.metadata_encoding)
+    notes = check_forced_names(recipe.screening, names) + _check_columns(recipe, metadata)
     return Inputs(
         names,
         scans,
         stack,
         template,
         metadata,
-        found.notes + metadata.notes + check_forced_names(recipe.screening, names) + _check_columns(recipe, metadata),
+        found.notes + metadata.notes + notes + _check_trial(recipe, metadata),
         *_read_skulls(recipe, scans, found.skulls),
         found,
     )

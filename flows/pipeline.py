@@ -70,6 +70,8 @@ def _pipeline(run: Run) -> Build:
         stages.multilinear(run, everyone, embedding)
     if recipe.expression.neutralize and "expression" in run.draft.record:
         stages.neutralize(run, registered, everyone)
+    if recipe.change.enabled and {"subject", "visit"} <= set(everyone.columns):
+        stages.change(run, registered)
     members = stages.submodels(run, registered, neutral) if recipe.submodels else {}
     if recipe.texture.enabled and any(record.coloured for record in run.records):
         stages.texture(run, job, everyone, neutral, members)

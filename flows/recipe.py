@@ -14,6 +14,7 @@ from ..shape.errors import InputError, suggest
 from ..shape.settings import (
     AlignmentSettings,
     AnovaSettings,
+    ChangeSettings,
     CovariateSettings,
     EvaluationSettings,
     ExpressionSettings,
@@ -81,6 +82,7 @@ class Recipe(Settings):
         default_factory=dict
     )
     covariates: CovariateSettings = CovariateSettings()
+    change: ChangeSettings = ChangeSettings()
     anova: AnovaSettings = AnovaSettings()
     pls: dict[str, PLSSettings] = Field(default_factory=dict)
     texture: TextureSettings = TextureSettings()

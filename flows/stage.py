@@ -89,8 +89,8 @@ def announce(run: Run, message: str, *, warning: bool = False) -> None:
 
 
 def note(run: Run, *messages: str) -> None:
-    """Announce things that the report must say too."""
-    for message in messages:
+    """Announce things that the report must say too, once each."""
+    for message in [message for message in messages if message not in run.draft.record["notes"]]:
         run.draft.record["notes"].append(message)
         announce(run, message, warning=True)
 

@@ -72,11 +72,13 @@ GROUPS: dict[str, dict[str, Variable]] = {
     },
     "evaluation": {
         "compactness": Variable("k", "float64", "", "the share of the variance in the first k components"),
-        "generalization": Variable("k", "float64", "mm", "leave-one-out mean vertex-to-vertex distance"),
-        "generalization_rms": Variable("k", "float64", "mm", "leave-one-out weighted RMS distance, mean over scans"),
+        "generalization": Variable("k", "float64", "mm", "mean distance of a left-out subject's observed vertices"),
+        "generalization_rms": Variable("k", "float64", "mm", "their weighted RMS distance, mean over subjects"),
         "specificity": Variable("k", "float64", "mm", "mean vertex distance from a random shape to the nearest scan"),
         "specificity_rms": Variable("k", "float64", "mm", "weighted RMS distance from a random shape to that scan"),
-        "scan_generalization": Variable("scan k", "float64", "mm", "each scan's leave-one-out mean vertex distance"),
+        "scan_generalization": Variable(
+            "scan k", "float64", "mm", "each scan's mean vertex distance, its subject left out"
+        ),
     },
     "texture_maps": {
         "maps": Variable("scan row column channel", "uint8", "", "each scan's colours, from 1 to 255, gaps filled"),
@@ -164,8 +166,28 @@ GROUPS: dict[str, dict[str, Variable]] = {
     },
     "differences/*": {
         "effect": Variable("vertex", "float64", "mm", "along the normal: the last level less the first, or per unit"),
-        "statistic": Variable("vertex", "float64", "", "the F statistic of displacement along the normal"),
+        "statistic": Variable("vertex", "float64", "", "the F of displacement along the normal, for unequal variances"),
         "p_value": Variable("vertex", "float64", "", "corrected for all vertices, by the largest statistic"),
+    },
+    "change": {
+        "subject": Variable("scan", "str", "", "as in the metadata"),
+        "visit": Variable("scan", "str", "", "as in the metadata"),
+        "time_point": Variable("scan", "str", "", "the visit as it was understood, which summaries go by"),
+        "arm": Variable("scan", "str", "", "the arm that the scan counts for"),
+        "baseline": Variable("scan", "bool", "", "whether it is among the scans whose mean is the subject's baseline"),
+        "primary": Variable("scan", "bool", "", "false for an expression at a visit that also has a neutral scan"),
+        "displacement": Variable("scan vertex", "float32", "mm", "from the baseline, outwards; 0 if not observed"),
+        "observed": Variable("scan vertex", "bool", "", "whether both the scan and its baseline covered the vertex"),
+        "misfit": Variable("scan", "float64", "mm", "the median distance from the baseline over the stable region"),
+        "signed_volume": Variable("scan region", "float64", "mL", "gained since the baseline"),
+        "absolute_volume": Variable("scan region", "float64", "mL", "gains and losses added"),
+        "mean_displacement": Variable("scan region", "float64", "mm", "the signed volume over the observed area"),
+        "mean_distance": Variable("scan region", "float64", "mm", "the absolute volume over the observed area"),
+        "coverage": Variable("scan region", "float64", "", "the observed share of the region's area"),
+        "effect": Variable(
+            "contrast vertex", "float64", "mm", "the mean displacement of each of the record's contrasts"
+        ),
+        "p_value": Variable("contrast vertex", "float64", "", "corrected for all vertices, by the largest statistic"),
     },
     "embedding": {
         "position": Variable("scan axis", "float64", "", "the t-SNE of the scores"),

@@ -2,6 +2,7 @@
 
 from .analysis import covariates, pls
 from .anova import anova
+from .change import change
 from .expressions import expression, multilinear, neutralize, span
 from .finer import jaw, tspline
 from .finishing import publish, record_failure, report
