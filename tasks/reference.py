@@ -20,9 +20,10 @@ from ..shape.registration.model_fitting import ModelFitter, linear
 from ..shape.registration.quality import measure
 from ..shape.registration.template import PreparedTemplate
 from ..shape.settings import LandmarkSettings, RegistrationSettings
-from ..shape.types import Array, Faces, Mask, Points
+from ..shape.types import Array, Faces, Indices, Mask, Points
 from ..shape.units import Evidence, Unit, Yardstick, decide_units, parse_unit, unit_name
 from ..storage.landmarks.pairing import file_beside
+from ..storage.models import stored_subjects
 from ..storage.scans import ScanFile
 from ..storage.study import Build
 from ..storage.templates import stored_template
@@ -156,6 +157,12 @@ class Reference:
         return group[variable].values if variable in group else None
 
     @cached_property
+    def subjects(self) -> Indices | None:
+        """Whose the training scans are."""
+        scans = self.training("scan")
+        return None if scans is None else stored_subjects(self.build, scans.tolist())
+
+    @cached_property
     def _measure(self) -> tuple[Yardstick, float]:
         """What new scans are measured by, and the model's size beside the template's."""
         typical = fit_similarity(self.template.vertices[self.outline.vertex], self.outline.mean).scale
@@ -210,7 +217,11 @@ class Reference:
         """The subject at the model's vertices, with any gaps completed."""
         model = self.shape_model
         shape, observed = subject.vertices[model.vertex], subject.observed[model.vertex]
-        return shape if observed.all() else complete(model, shape, observed, self.training("scores")).vertices
+        return (
+            shape
+            if observed.all()
+            else complete(model, shape, observed, self.training("scores"), self.subjects).vertices
+        )
 
     @cached_property
     def _fitter(self) -> ModelFitter:

@@ -102,7 +102,7 @@ def complete(
     shape_model, trusted = reference.shape_model, reference.template.region(region) if region else True
     subject = reference.subject(scan_file(Path(scan), path_or_none(landmarks)), registered)
     vertices, observed = subject.vertices[shape_model.vertex], (subject.observed & trusted)[shape_model.vertex]
-    result = completion.complete(shape_model, vertices, observed, reference.training("scores"))
+    result = completion.complete(shape_model, vertices, observed, reference.training("scores"), reference.subjects)
     if out is not None:
         folder = Path(out)
         write_mesh(folder / "completed.ply", Mesh(result.vertices / subject.unit, shape_model.faces))
@@ -124,7 +124,7 @@ def complete(
 def predict(
     study: StudyLike, scan: Location, *, landmarks: Location | None = None, registered: bool = False
 ) -> dict[str, dict[str, float]]:
-    """Each clinical score that the study has a PLS model of: its value, the cross-validated RMSE, and any grade."""
+    """Each clinical score that the study has a PLS model of: its value, any grade, and how well it predicts."""
     build = build_of(study)
     if not build.record.get("pls"):
         raise InputError(
@@ -142,7 +142,11 @@ def predict(
         score = group.attrs["intercept"] + float(
             ((values - group["centre"].values) * group["coefficients"].values).sum()
         )
-        results[name] = {"score": score, "rmse": figures["rmse"]}
+        results[name] = {
+            "score": score,
+            "rmse": figures["rmse"],
+            "beats_the_mean": figures.get("beats_the_mean", figures["r2"] > 0),
+        }
         if grades := figures.get("grades"):
             results[name]["grade"] = grades[int(nearest_grade(np.array(score), np.array(grades)))]
     return results

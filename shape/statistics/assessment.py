@@ -11,7 +11,7 @@ from ..models.linear import ShapeModel, squared_distance
 from ..subjects import shares, subject_count
 from ..types import Array, Indices, Points
 
-_MOST_COMPONENTS, _FLOOR_OVER_LAST = 20, 10
+_MOST_COMPONENTS, _FLOOR_OVER_LAST, _STRANGERS_LIE_FURTHER = 20, 10, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,7 @@ class Norm:
         self, model: ShapeModel, scores: Array | None, distances: Array | None, subjects: Indices | None = None
     ) -> None:
         self.model, self.left_out, self.floor = model, None, 0.0
+        self._training: tuple[Array, Indices] | None = None
         self.normals = vertex_normals(model.mean, model.faces)
         if scores is not None and distances is not None:
             subjects = np.arange(len(scores)) if subjects is None else subjects
@@ -49,12 +50,21 @@ class Norm:
             if model.noise:  # the components that were not kept must be negligible beside the floor
                 self.floor = max(self.floor, _FLOOR_OVER_LAST * float(model.variance[-1]))
             inside = scores * np.sqrt(model.variance)
+            self._training = inside, subjects
             outside = np.sqrt(np.maximum(distances**2 - np.square(inside).sum(1), 0))
             values = np.append(model.variance, 0) * (len(scores) - 1)
             self.left_out, self.shares = (
                 mahalanobis(np.c_[inside, outside], values, subjects, self.floor),
                 shares(subjects),
             )
+
+    def knows(self, standing: Standing) -> bool:
+        """Whether a shape lies far nearer to one of the training scans than to any other subject's."""
+        if self._training is None:
+            return False
+        inside, subjects = self._training
+        gaps = np.linalg.norm(inside - standing.coefficients * np.sqrt(self.model.variance), axis=1)
+        return bool(_STRANGERS_LIE_FURTHER * gaps.min() < gaps[subjects != subjects[gaps.argmin()]].min())
 
     def standing(self, shape: Points) -> Standing:
         """Where a shape (v, 3), in any pose, stands."""

@@ -166,8 +166,8 @@ class PermutationTest:
     @cached_property
     def _kernel(self) -> tuple[Any, Indices, Indices]:
         """The variance's matrix, and the pairs of rows on and over its blocks' diagonals."""
-        together = averaging(self.owners).T @ averaging(self.owners)
-        return _variance_blocks(self.basis, self.freedom, self.owners), *sparse.triu(together).coords
+        first, second = sparse.triu(averaging(self.owners).T @ averaging(self.owners)).nonzero()
+        return _variance_blocks(self.basis, self.freedom, self.owners), first, second
 
     def _sums(self, values: Array) -> tuple[Array, Array]:
         """The tested sum of squares, and what chance would give, (series, 1 + permutations, d) of values (n, d)."""
@@ -221,9 +221,8 @@ class Evidence:
     def joined(cls, parts: list["Evidence"]) -> "Evidence":
         """That of several blocks of columns, side by side."""
         effect, statistic, largest, explained, expected = zip(*(vars(part).values() for part in parts), strict=True)
-        return cls(
-            *map(np.concatenate, (effect, statistic)), np.max(largest, 0), np.sum(explained, 0), np.sum(expected, 0)
-        )
+        sums = np.sum(explained, 0), np.sum(expected, 0)
+        return cls(np.concatenate(effect), np.concatenate(statistic), np.max(largest, 0), *sums)
 
     @property
     def p_value(self) -> float:
