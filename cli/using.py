@@ -54,6 +54,7 @@ def assess(options: Namespace) -> None:
         + "".join(f"\n  note: {note}" for note in scan["notes"])
         for scan in result["scans"]
     ]
+    lines += [f"The percentile is among {result['subjects']} {result['unit']}s."] * bool(result["population"])
     print(json.dumps(result) if options.json else "\n".join([*lines, f"Report: {out}"]))
 
 
@@ -63,6 +64,7 @@ def predict(options: Namespace) -> None:
     lines = [
         f"{name}: {one['score']:.2f} (cross-validated RMSE {one['rmse']:.2f})"
         + (f", grade {one['grade']:g}" if "grade" in one else "")
+        + ("" if one["beats_the_mean"] else "\n  note: this model predicts no better than the cohort's mean score")
         for name, one in scores.items()
     ]
     print(json.dumps(scores) if options.json else "\n".join(lines))
@@ -295,7 +297,7 @@ def add_commands(commands: Any) -> None:
     parser = _add(commands, export, "study --out model.h5", "study --model", suffixes)
     parser.add_argument(
         "--table",
-        choices=("scores", "landmarks", "screening"),
+        choices=("scores", "landmarks", "screening", "change", "change_summary", "anova"),
         help="for .csv (default: as the file is named, or scores)",
     )
     parser.add_argument("--scan", metavar="NAME", help="this scan's mesh or landmarks, in place of the mean's")

@@ -1,5 +1,6 @@
 """Write a study's contents in other programs' formats."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from ...storage.study import Build, model_group
 from ...storage.templates import stored_template
 from .landmark_exports import LANDMARK_FILES, Carried, landmark_rows, write_cohort_tps
 from .opening import Location, StudyLike, build_of
+from .result_tables import anova_rows, change_rows, summary_rows
 
 _PATTERN = "{scan}"
 
@@ -50,6 +52,15 @@ def _screening(build: Build, _: str) -> Iterator[dict[str, Any]]:
 
 
 _TABLES = {"scores": _scores, "landmarks": landmark_rows, "screening": _screening}
+_RESULTS = {"change_summary": summary_rows, "change": change_rows, "anova": anova_rows}
+
+
+def _table_named(path: Path, build: Build) -> str:
+    """The table that a file's name asks for. One of results must be a word of it, and be in the build."""
+    name = path.name.lower()
+    words = f"_{re.sub(r'[^a-z]+', '_', name)}"
+    results = [kind for kind in _RESULTS if f"_{kind}_" in words and kind.partition("_")[0] in build.record]
+    return [*(kind for kind in _TABLES if kind in name), *results, "scores"][0]
 
 
 def _export_scans(build: Build, out: str, scan: str | None) -> list[Path]:
@@ -84,13 +95,13 @@ def export(
 ) -> list[Path]:
     """Write what out's suffix asks for, and return the files.
 
-    .npz, .h5 and .h5.json are the model. .csv is a table: "scores", "landmarks" or "screening". A mesh or
-    .mrk.json is the mean's, or one scan's, or every scan's if out contains {scan}. .tps has every accepted scan's
-    landmarks.
+    .npz, .h5 and .h5.json are the model. .csv is a table: "scores", "landmarks", "screening", "change",
+    "change_summary" or "anova". A mesh or .mrk.json is the mean's, or one scan's, or every scan's if out contains
+    {scan}. .tps has every accepted scan's landmarks.
     """
     build, path, name = build_of(study), Path(out), str(out).lower()
-    if (table and not name.endswith(".csv")) or (table or "scores") not in _TABLES:
-        raise InputError(f"{out}: a table is written as .csv, and is one of {', '.join(_TABLES)}.")
+    if (table and not name.endswith(".csv")) or (table or "scores") not in _TABLES | _RESULTS:
+        raise InputError(f"{out}: a table is written as .csv, and is one of {', '.join(_TABLES | _RESULTS)}.")
     if not name.endswith((".csv", ".npz", ".h5", ".h5.json", *LANDMARK_FILES, *WRITTEN_SUFFIXES)):
         raise InputError(
             f"{out}: the suffix must be .npz, .h5, .h5.json, .csv, .mrk.json, .tps, {', '.join(WRITTEN_SUFFIXES)}."
@@ -106,10 +117,7 @@ def export(
             write_cohort_tps(build, path)
             return [path]
         if name.endswith(".csv"):
-            write_table(
-                path,
-                _TABLES[table or next((kind for kind in _TABLES if kind in path.name.lower()), "scores")](build, model),
-            )
+            write_table(path, (_TABLES | _RESULTS)[table or _table_named(path, build)](build, model))
             return [path]
     loaded = build.model(model)
     outline = loaded.identity if isinstance(loaded, JointModel) else loaded
