@@ -21,7 +21,8 @@ def print_passed_over(rows: list[dict[str, str]], every: bool) -> None:
     for reason, files in passed_over(rows):
         shown = [printable(file) for file in (files if every else files[:_FILES_SHOWN])]
         if len(files) == 1:
-            print(f"  Passed over {shown[0]}: {reason}")
+            (row,) = (row for row in rows if row["reason"] == reason)
+            print(printable(f"  Passed over {': '.join(filter(None, (row['file'], reason, row['detail'])))}"))
             continue
         print(f"  Passed over {len(files):,} files, each since {reason}:", *shown, sep="\n    ")
         if len(shown) < len(files):
