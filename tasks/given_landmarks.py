@@ -1,6 +1,7 @@
 """The landmarks that a user gave for a scan, checked against its mesh and put in the template's order."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass, field
 
@@ -8,9 +9,9 @@ import numpy as np
 
 from ..shape.errors import ScanError
 from ..shape.fitting.target import Guides, Target
-from ..shape.geometry.mesh import Mesh, centre_and_size, lengths
+from ..shape.geometry.mesh import Mesh, centre_and_size, finite_rows, lengths
 from ..shape.geometry.proximity import Surface
-from ..shape.landmarks.checks import check_labels, put_on_surface, without_origin
+from ..shape.landmarks.checks import check_labels, fixes_pose, put_on_surface, without_origin
 from ..shape.landmarks.clicks import left_out, unmet, without_bad_clicks
 from ..shape.landmarks.sets import Landmarks, match_landmarks
 from ..shape.registration.pipeline import Registration, register
@@ -34,6 +35,17 @@ class Given:
     notes: list[str] = field(default_factory=list)
     unit: float | None = None
     labels: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Where a scan has to be posed without its landmarks and cannot be, say what became of them."""
+        try:
+            yield
+        except ScanError as error:
+            if self.points is not None and not fixes_pose(self.points[finite_rows(self.points)]):
+                causes = "; ".join([f"only {len(self.labels)} of its landmarks can be used", *self.notes])
+                error.args = (f"its landmark file cannot fix a pose ({causes}). Without it, {error}",)
+            raise
 
 
 def _in_mesh_frame(scan: ScanFile, specimen: Specimen, frame: str) -> tuple[Specimen, str | None]:

@@ -125,7 +125,7 @@ class Workbench:
             mesh, surface, mended = surface_of(raw)
         wanted, has_side = self.template.template.landmarks, lambda: sides != "both" and self.landmarker.has_side()
         given = given_landmarks(scan, mesh, surface, wanted, landmarks.frame, has_side)
-        with about(scan.path):
+        with about(scan.path), given.blamed():
             placement = self.landmarker.place(mesh, given.points, landmarks.detect, sides)
             side = admit(reflects(placement.pose), sides)
         weigh_skin = weigh_skin and mesh.colors is not None and self.landmarker.face is not None

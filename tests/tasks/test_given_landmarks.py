@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from headform.shape import Landmarks, Mesh
+from headform.shape import Landmarks, Mesh, ScanError
 from headform.shape.geometry.proximity import Surface
 from headform.shape.landmarks.clicks import unmet, without_bad_clicks
 from headform.shape.settings import LandmarkSettings, RegistrationSettings
@@ -122,3 +122,10 @@ def test_a_click_that_only_the_surface_shows_to_be_wrong_is_left_out(bench, head
     )
     assert len(notes) == 1 and "the landmark alare_l lies" in notes[0]
     assert result.figures["landmark_residual"] < 1.2 and np.linalg.norm(result.landmarks[row] - given.points[row]) < 3
+
+
+def test_a_scan_that_is_lost_for_want_of_its_landmarks_blames_them(bench, tmp_path):
+    write_mesh(tmp_path / "a.ply", BLOB)
+    (tmp_path / "a.csv").write_text("prn,0,0,0\nn,0,0,0\nex_r,{},{},{}".format(*BLOB.vertices[0]))
+    with pytest.raises(ScanError, match=r"a\.ply: its landmark file cannot fix a pose .*0,0,0.*prn, n.*no face"):
+        bench.place(ScanFile("a", tmp_path / "a.ply", tmp_path / "a.csv", tmp_path), LandmarkSettings(), False)
