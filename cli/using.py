@@ -165,6 +165,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--model": {"metavar": "NAME", "default": "shape", "help": "another of the study's models than 'shape'"},
     "--landmarks": {"metavar": "FILE", "help": "its landmarks, if they are not beside it"},
     "--registered": {"action": "store_true", "help": "it already has the template's vertices"},
+    "--unit": {"default": "auto", "help": "of the scan: mm, cm, m, um, in, or millimetres in one (default: auto)"},
     "--json": {"action": "store_true", "help": "print JSON"},
 }
 
@@ -179,7 +180,7 @@ def _add(commands: Any, command: Any, example: str, shared: str, out: str | None
 
 
 def _add_two_sided(commands: Any, command: Any, example: str) -> ArgumentParser:
-    parser = _add(commands, command, example, "study --landmarks", "DIR a folder")
+    parser = _add(commands, command, example, "study --landmarks --unit", "DIR a folder")
     side = parser.add_mutually_exclusive_group(required=True)
     side.add_argument("--skull", metavar="MESH", help="a raw skull, perhaps partial")
     side.add_argument("--skin", metavar="MESH", help="a raw face or head scan")
@@ -193,7 +194,7 @@ def add_commands(commands: Any) -> None:
         commands,
         fit,
         "study new.obj --out fitted.ply",
-        "study scan --model --landmarks",
+        "study scan --model --landmarks --unit",
         f"{mesh}; a folder for a folder of scans",
     )
     where = parser.add_mutually_exclusive_group()
@@ -204,18 +205,18 @@ def add_commands(commands: Any) -> None:
         commands,
         complete,
         "study face.obj --out completed",
-        "study scan --model --landmarks --registered",
+        "study scan --model --landmarks --registered --unit",
         "DIR a folder",
     )
     parser.add_argument("--region", metavar="NAME", help="believe only this region of the scan")
 
     parser = _add(
-        commands, assess, "study before.obj after.obj --model children", "study scan --model --registered --json"
+        commands, assess, "study before.obj after.obj --model children", "study scan --model --registered --json --unit"
     )
     parser.add_argument("later_scan", metavar="LATER_SCAN", nargs="?")
     parser.add_argument("--out", metavar="PAGE", help="default: SCAN-assessment.html; JSON goes beside it")
 
-    _add(commands, predict, "study new.obj", "study scan --landmarks --registered --json")
+    _add(commands, predict, "study new.obj", "study scan --landmarks --registered --json --unit")
 
     parser = _add(commands, sample, "study --at age=30 --at sex=f --out typical.glb", "study --model", mesh)
     parser.add_argument(
@@ -227,14 +228,18 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--seed", type=_count, help="of a random shape; with --at, a random person there")
 
     parser = _add(
-        commands, neutralize, "study smiling.obj --out neutral.ply", "study scan --landmarks --registered", mesh
+        commands, neutralize, "study smiling.obj --out neutral.ply", "study scan --landmarks --registered --unit", mesh
     )
     parser.add_argument(
         "--model", metavar="NAME", help="joint or quasi_orthogonal (default: the better on held-out subjects)"
     )
 
     parser = _add(
-        commands, transfer, "study neutral.obj --expression smile --out smiling.ply", "study scan --registered", mesh
+        commands,
+        transfer,
+        "study neutral.obj --expression smile --out smiling.ply",
+        "study scan --registered --unit",
+        mesh,
     )
     parser.add_argument("--expression", metavar="NAME", help="one of the study's")
     parser.add_argument("--source", metavar="SCAN", help="a scan to take the expression from")
@@ -275,7 +280,7 @@ def add_commands(commands: Any) -> None:
         parser.add_argument(flag, metavar=unit, type=float, nargs=3, default=(0, 0, 0), help=meaning)
 
     parser = _add(
-        commands, tspline, "study face.obj --resolution 3 --out spline", "study scan --landmarks", "DIR a folder"
+        commands, tspline, "study face.obj --resolution 3 --out spline", "study scan --landmarks --unit", "DIR a folder"
     )
     parser.add_argument("--resolution", metavar="N", type=_count, default=1, help="parts to cut each template edge in")
 

@@ -20,9 +20,9 @@ def _check_built(build: Build, group: str) -> None:
 class JawReference:
     """The jaw model, ready for faces or for skulls."""
 
-    def __init__(self, build: Build, skull: bool) -> None:
+    def __init__(self, build: Build, skull: bool, unit: str | float = "auto") -> None:
         _check_built(build, "jaw")
-        self.model, self.reference = jaw_model(build.open("jaw")), Reference(build, "skull" if skull else "shape")
+        self.model, self.reference = jaw_model(build.open("jaw")), Reference(build, "skull" if skull else "shape", unit)
         self.fitter = JawFitter(self.model, skull, self.reference.template)
 
     def fit(self, scan: ScanFile) -> Fit:
@@ -37,9 +37,9 @@ class JawReference:
 class SplineReference:
     """The T-spline face."""
 
-    def __init__(self, build: Build) -> None:
+    def __init__(self, build: Build, unit: str | float = "auto") -> None:
         _check_built(build, "tspline")
-        self.model, self.reference = spline_model(build.open("tspline")), Reference(build)
+        self.model, self.reference = spline_model(build.open("tspline")), Reference(build, unit=unit)
         self.fitter = SplineFitter(self.model, self.reference.template)
 
     def levels(self, scan: ScanFile) -> tuple[SplineFit, Fit]:
@@ -65,8 +65,8 @@ def check_fittable(build: Build, name: str) -> None:
         model_group(build, name)
 
 
-def fitter_of(build: Build, name: str) -> Fitter:
-    """Whatever fits the model of this name."""
+def fitter_of(build: Build, name: str, unit: str | float = "auto") -> Fitter:
+    """Whatever fits the model of this name to scans in this unit."""
     if name not in FINER_MODELS:
-        return Reference(build, name)
-    return SplineReference(build) if name == "tspline" else JawReference(build, skull=name == "jaw_skull")
+        return Reference(build, name, unit)
+    return SplineReference(build, unit) if name == "tspline" else JawReference(build, name == "jaw_skull", unit)

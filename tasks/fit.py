@@ -13,6 +13,8 @@ from .finer_fitting import Fitter, fitter_of
 from .reference import Fit
 from .sandbox import isolated
 
+Source = tuple[str, str, str, str | float]  # the study, the build's id, the model's name and the scans' unit
+
 
 def write_fit(path: Path, fit: Fit) -> None:
     """The mesh, and beside it the rest as JSON."""
@@ -21,11 +23,11 @@ def write_fit(path: Path, fit: Fit) -> None:
 
 
 @lru_cache(maxsize=1)
-def _reference(study: str, build: str, model: str) -> Fitter:
-    return fitter_of(Study(study).build(build), model)
+def _reference(study: str, build: str, model: str, unit: str | float) -> Fitter:
+    return fitter_of(Study(study).build(build), model, unit)
 
 
-def _fit(scan: ScanFile, source: tuple[str, str, str], out: Path) -> dict[str, Any]:
+def _fit(scan: ScanFile, source: Source, out: Path) -> dict[str, Any]:
     fit = _reference(*source).fit(scan)
     write_fit(out / f"{scan.name}.ply", fit)
     coefficients = {f"coefficient_{number}": value for number, value in enumerate(fit.coefficients.tolist(), 1)}
@@ -34,12 +36,13 @@ def _fit(scan: ScanFile, source: tuple[str, str, str], out: Path) -> dict[str, A
         "reason": None,
         "mean_distance": fit.mean_distance,
         "coverage": fit.coverage,
+        "notes": "; ".join(fit.notes),
         **coefficients,
     }
 
 
-def fit_one(scan: ScanFile, source: tuple[str, str, str], out: Path, seconds: float) -> dict[str, Any]:
-    """One row of the batch's table. source is the study, the build's id and the model's name."""
+def fit_one(scan: ScanFile, source: Source, out: Path, seconds: float) -> dict[str, Any]:
+    """One row of the batch's table."""
     try:
         return {"scan": scan.name, **isolated(scan.path, seconds, _fit, scan, source, out)}
     except InputError as error:

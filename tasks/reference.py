@@ -11,7 +11,7 @@ from ..shape.errors import InputError, ScanError
 from ..shape.expression.joint import JointModel
 from ..shape.fitting.target import Target
 from ..shape.geometry.mesh import Mesh
-from ..shape.geometry.mirroring import mirrored, reflects, sides_of, wound
+from ..shape.geometry.mirroring import Sides, mirrored, reflects, sides_of, wound
 from ..shape.geometry.similarity import Similarity, fit_similarity
 from ..shape.models.completion import complete
 from ..shape.models.linear import ShapeModel
@@ -113,6 +113,14 @@ def scan_file(path: Path, landmarks: Path | None = None) -> ScanFile:
     return ScanFile(path.stem, path, landmarks or file_beside(path), path.parent)
 
 
+def checked_unit(unit: str | float) -> str | float:
+    """A unit as the recipe would have it."""
+    try:
+        return parse_unit(unit)
+    except ValueError as error:
+        raise InputError(f"The unit is {unit!r}, but {error}.") from None
+
+
 def _remarks(scan: ScanFile, unit: Unit) -> list[str]:
     """What to say of a new scan's unit. Raises if it is unknown."""
     if unit.unusable:
@@ -124,10 +132,7 @@ class Reference:
     """One of a build's models, with the template and the settings that made it. unit is that of the new scans."""
 
     def __init__(self, build: Build, name: str = "shape", unit: str | float = "auto") -> None:
-        try:
-            self.unit = parse_unit(unit)
-        except ValueError as error:
-            raise InputError(f"unit = {unit!r}: {error}.") from None
+        self.unit = checked_unit(unit)
         self.build, self.name, self.model = build, name, build.model(name)
         build.verify("skull" if name == "skull" else "template")
         self.template = stored_template(f"{build.store}/skull" if name == "skull" else build.store)
@@ -141,7 +146,7 @@ class Reference:
         )
         if name == "skull":
             self.landmarks = self.landmarks.model_copy(update={"detect": "geometry"})
-        self.sides = sides_of(self.settings.reflect, build.record["template"]["eye_span"] is not None)
+        self.sides: Sides = sides_of(self.settings.reflect, build.record["template"]["eye_span"] is not None)
         self.outline = self.model.identity if isinstance(self.model, JointModel) else self.model
 
     @property

@@ -40,12 +40,13 @@ def assess(
     out: Location | None = None,
     model: str = "shape",
     registered: bool = False,
+    unit: str | float = "auto",
 ) -> dict[str, Any]:
     """How unusual one or two scans of a patient are, as JSON values. With out, write a page and that JSON."""
     if out is not None and Path(out).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: an assessment is written as .html, with its .json beside it. Change the suffix.")
     build = build_of(study)
-    reference = Reference(build, model)
+    reference = Reference(build, model, unit)
     shape_model, scores = reference.shape_model, reference.training("scores")
     norm = Norm(shape_model, scores, reference.training("distance"), subjects := reference.subjects)
     areas = vertex_areas(shape_model.mean, shape_model.faces)

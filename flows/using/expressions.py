@@ -9,7 +9,7 @@ from ...storage.meshes import check_mesh_suffix, write_mesh
 from ...storage.models import JOINT_MODELS
 from ...storage.study import Build
 from ...tasks.reference import Reference, scan_file
-from .opening import Location, StudyLike, build_of, path_or_none
+from .opening import Location, StudyLike, build_of, path_or_none, say_notes
 
 
 def require_expression_model(build: Build) -> Build:
@@ -22,11 +22,11 @@ def require_expression_model(build: Build) -> Build:
     return build
 
 
-def _joint(build: Build, model: str | None) -> Reference:
+def _joint(build: Build, model: str | None, unit: str | float) -> Reference:
     require_expression_model(build)
     if model not in (None, *JOINT_MODELS):
         raise InputError(f"The model {model!r} cannot neutralize. Use {' or '.join(JOINT_MODELS)}.")
-    return Reference(build, model or build.record["expression"]["best"])
+    return Reference(build, model or build.record["expression"]["best"], unit)
 
 
 def _written(out: Location | None, mesh: Mesh) -> Mesh:
@@ -43,16 +43,18 @@ def neutralize(
     model: str | None = None,
     landmarks: Location | None = None,
     registered: bool = False,
+    unit: str | float = "auto",
 ) -> Mesh:
     """A scan less its expression, as the template's vertices in the scan's own frame.
 
     model is "joint" or "quasi_orthogonal"; by default, the one that did better on held-out subjects.
     """
     check_mesh_suffix(out)
-    reference = _joint(build_of(study), model)
+    reference = _joint(build_of(study), model, unit)
     subject = reference.subject(scan_file(Path(scan), path_or_none(landmarks)), registered)
+    say_notes(scan, subject.notes)
     vertices = Neutralizer(reference.model, reference.template)(subject.vertices, subject.observed)
-    return _written(out, Mesh(vertices / subject.unit, reference.template.faces))
+    return _written(out, subject.as_given(vertices, reference.template.faces))
 
 
 def transfer(
@@ -63,19 +65,22 @@ def transfer(
     expression: str | None = None,
     source: Location | None = None,
     registered: bool = False,
+    unit: str | float = "auto",
 ) -> Mesh:
     """A scan with one of the study's expressions, or with that of another scan, by the multilinear model."""
     check_mesh_suffix(out)
     if (expression is None) == (source is None):
         raise InputError("Give either an expression's name or a source scan to take it from.")
-    reference = Reference(build_of(study), "multilinear")
+    reference = Reference(build_of(study), "multilinear", unit)
     model, subject = reference.model, reference.subject(scan_file(Path(scan)), registered)
+    say_notes(scan, subject.notes)
     wanted = expression
     if source is not None:
         donor = reference.subject(scan_file(Path(source)), registered)
+        say_notes(source, donor.notes)
         wanted = model.coefficients(donor.vertices[model.vertex], donor.observed[model.vertex])[1]
     editor = RegionEditor(reference.template, model.vertex)
     vertices = editor.apply(
         subject.vertices, subject.observed, lambda part, observed: model.transfer(part, wanted, observed)
     )
-    return _written(out, Mesh(vertices / subject.unit, reference.template.faces))
+    return _written(out, subject.as_given(vertices, reference.template.faces))

@@ -15,7 +15,7 @@ from ...storage import files
 from ...storage.meshes import read_mesh
 from ...tasks.finer_fitting import JawReference, SplineReference
 from ...tasks.reference import scan_file
-from .opening import Location, StudyLike, build_of, path_or_none, written
+from .opening import Location, StudyLike, build_of, path_or_none, say_notes, written
 from .sampling import drawn_texture
 
 _UNSEEN_MOVEMENT, _FINEST = 0.3, 16
@@ -42,6 +42,7 @@ def jaw(
     maxilla: Sequence[float] = (0, 0, 0),
     turn: Sequence[float] = (0, 0, 0),
     landmarks: Location | None = None,
+    unit: str | float = "auto",
 ) -> JawResult:
     """Fit the jaw model to a raw skull or face, move the bones, and set the jaw's opening in degrees.
 
@@ -54,7 +55,7 @@ def jaw(
     if opening is not None and not -5 <= opening <= 45:
         raise InputError(f"An opening of {opening:g} degrees is not one of a jaw. Give one from -5 to 45.")
     build, path = build_of(study), Path(skull or skin or "")
-    reference = JawReference(build, skull is not None)
+    reference = JawReference(build, skull is not None, unit)
     model = reference.model
     if plan[1].any() and not (model.part == MAXILLA).any():
         raise InputError(f"{build.location}: no surgery in the study moved the maxilla, so that cannot be predicted.")
@@ -92,6 +93,7 @@ def tspline(
     *,
     resolution: int = 1,
     landmarks: Location | None = None,
+    unit: str | float = "auto",
 ) -> dict[str, Mesh]:
     """The T-spline face on a raw scan, in its frame: within "units", "refined", and that with its "identity" alone.
 
@@ -99,8 +101,9 @@ def tspline(
     """
     if not 1 <= resolution <= _FINEST:
         raise InputError(f"The resolution is {resolution}. Give one from 1 to {_FINEST}.")
-    reference = SplineReference(build_of(study))
+    reference = SplineReference(build_of(study), unit)
     levels, fit = reference.levels(scan_file(Path(scan), path_or_none(landmarks)))
+    say_notes(scan, fit.notes)
     control = {name: fit.pose(getattr(levels, name)) for name in ("units", "refined", "identity")}
     if out is not None:
         points = {name: one.tolist() for name, one in control.items()}

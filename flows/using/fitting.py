@@ -1,5 +1,6 @@
 """Fit, complete and score new scans."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from ...report.wording import passed_over
 from ...shape.errors import InputError
 from ...shape.geometry.mesh import Mesh, lengths
+from ...shape.geometry.mirroring import mirrored, wound
 from ...shape.landmarks.sets import listed
 from ...shape.models import completion
 from ...shape.statistics.clinical import features, nearest_grade
@@ -19,8 +21,8 @@ from ...storage.scans import ScanFolder
 from ...storage.templates import stored_template
 from ...tasks.finer_fitting import check_fittable, fitter_of
 from ...tasks.fit import fit_one, write_fit
-from ...tasks.reference import Fit, Reference, scan_file
-from .opening import Location, StudyLike, build_of, path_or_none
+from ...tasks.reference import Fit, Reference, checked_unit, scan_file
+from .opening import Location, StudyLike, build_of, path_or_none, say_notes
 
 
 def fit(
@@ -30,10 +32,11 @@ def fit(
     *,
     model: str = "shape",
     landmarks: Location | None = None,
+    unit: str | float = "auto",
 ) -> Fit:
     """Fit a model to a raw scan or point cloud. With out, write the mesh there and the rest beside it as JSON."""
     check_mesh_suffix(out)
-    result = fitter_of(build_of(study), model).fit(scan_file(Path(scan), path_or_none(landmarks)))
+    result = fitter_of(build_of(study), model, unit).fit(scan_file(Path(scan), path_or_none(landmarks)))
     if out is not None:
         write_fit(Path(out), result)
     return result
@@ -49,6 +52,7 @@ def fit_folder(
     workers: int | None = None,
     scheduler: str | None = None,
     quiet: bool = False,
+    unit: str | float = "auto",
 ) -> list[dict[str, Any]]:
     """Fit a model to every scan in a folder, on Dask. Writes a mesh and JSON for each, and returns fits.csv's rows."""
     from ...storage.files import remove
@@ -71,7 +75,10 @@ def fit_folder(
     strays = [f"passed over {listed(files)}: {reason}" for reason, files in passed_over(account.passed_over())]
     for note in pairing.notes + strays:
         display.say(f"note: {note}")
-    settings, source = ClusterSettings(workers=workers, scheduler=scheduler), (build.study.location, build.id, model)
+    settings, source = (
+        ClusterSettings(workers=workers, scheduler=scheduler),
+        (build.study.location, build.id, model, checked_unit(unit)),
+    )
     with (
         scheduler_for(settings) as address,
         connect(address(), settings, display.progress) as cluster,
@@ -93,15 +100,24 @@ def complete(
     region: str | None = None,
     landmarks: Location | None = None,
     registered: bool = False,
+    unit: str | float = "auto",
 ) -> completion.Completion:
     """Complete a partial scan, believing only a named region of it if one is given. The result is in millimetres.
 
     With out, write completed.ply, uncertainty.csv, posterior.npz and the first flexibility modes in that folder.
     """
-    reference = Reference(build_of(study), model)
+    reference = Reference(build_of(study), model, unit)
     shape_model, trusted = reference.shape_model, reference.template.region(region) if region else True
     subject = reference.subject(scan_file(Path(scan), path_or_none(landmarks)), registered)
+    say_notes(scan, subject.notes)
     vertices, observed = subject.vertices[shape_model.vertex], (subject.observed & trusted)[shape_model.vertex]
+    if subject.reflected:  # the model goes to the scan's side, so that all of the result is in the scan's frame
+        mean, components, faces = (
+            mirrored(shape_model.mean),
+            mirrored(shape_model.components),
+            wound(shape_model.faces, True),
+        )
+        vertices, shape_model = mirrored(vertices), replace(shape_model, mean=mean, components=components, faces=faces)
     result = completion.complete(shape_model, vertices, observed, reference.training("scores"), reference.subjects)
     if out is not None:
         folder = Path(out)
@@ -122,7 +138,12 @@ def complete(
 
 
 def predict(
-    study: StudyLike, scan: Location, *, landmarks: Location | None = None, registered: bool = False
+    study: StudyLike,
+    scan: Location,
+    *,
+    landmarks: Location | None = None,
+    registered: bool = False,
+    unit: str | float = "auto",
 ) -> dict[str, dict[str, float]]:
     """Each clinical score that the study has a PLS model of: its value, any grade, and how well it predicts."""
     build = build_of(study)
@@ -130,9 +151,11 @@ def predict(
         raise InputError(
             f"{build.location}: the build has no clinical score model. Add [pls.COLUMN] to the recipe, and build again."
         )
-    reference = Reference(build)
+    reference = Reference(build, unit=unit)
     model = reference.shape_model
-    shape = reference.modelled(reference.subject(scan_file(Path(scan), path_or_none(landmarks)), registered))
+    subject = reference.subject(scan_file(Path(scan), path_or_none(landmarks)), registered)
+    say_notes(scan, subject.notes)
+    shape = reference.modelled(subject)
     results = {}
     for name, figures in build.record["pls"].items():
         group = build.open(f"pls/{name}")

@@ -1,6 +1,7 @@
 """The arguments that these calls share."""
 
 import os
+import sys
 from pathlib import Path
 
 from ...shape.geometry.mesh import Mesh
@@ -19,6 +20,11 @@ def build_of(study: StudyLike) -> Build:
 def path_or_none(location: Location | None) -> Path | None:
     """An optional path."""
     return None if location is None else Path(location)
+
+
+def say_notes(scan: Location, notes: list[str]) -> None:
+    """Tell what was converted, mirrored or mended in a scan, for a call whose result has no place for that."""
+    print(*(f"note: {Path(scan).name}: {note}\n" for note in notes), sep="", end="", file=sys.stderr)
 
 
 def written(meshes: dict[str, Mesh], out: Location | None) -> dict[str, Mesh]:

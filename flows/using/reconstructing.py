@@ -8,6 +8,7 @@ import numpy as np
 
 from ...shape.errors import InputError
 from ...shape.geometry.mesh import Mesh
+from ...shape.geometry.mirroring import reflects, wound
 from ...shape.tissue.reconstruction import Reconstructor, carry
 from ...storage import files
 from ...storage.meshes import read_mesh
@@ -15,7 +16,7 @@ from ...storage.models import tissue_model
 from ...tasks.reference import Reference, scan_file
 from ...tasks.scan_work import about
 from ...tasks.segment import surfaces_of
-from .opening import Location, StudyLike, build_of, path_or_none, written
+from .opening import Location, StudyLike, build_of, path_or_none, say_notes, written
 
 
 def segment(ct: Location, out: Location | None = None) -> dict[str, Mesh]:
@@ -33,6 +34,7 @@ def reconstruct(
     mask: Sequence[str] = (),
     landmarks: Location | None = None,
     change: float = 1.5,
+    unit: str | float = "auto",
 ) -> dict[str, Mesh]:
     """The "skull" and the "skin" that go with a raw, perhaps partial, scan of either, in its frame.
 
@@ -48,18 +50,25 @@ def reconstruct(
             f"Set tissue.skull_template in the recipe, and build again."
         )
     side, path = "skin" if skull is None else "skull", Path(skull or skin or "")
-    reference, tissue = Reference(build, "shape" if skull is None else "skull"), tissue_model(build.open("tissue"))
+    reference = Reference(build, "shape" if skull is None else "skull", unit)
+    tissue = tissue_model(build.open("tissue"))
     masked = np.logical_or.reduce([reference.template.region(name) for name in mask]) if mask else None
-    target, unit, notes = reference.place(scan_file(path, path_or_none(landmarks)))
+    target, millimetres, notes = reference.place(scan_file(path, path_or_none(landmarks)))
+    say_notes(path, notes)
     with about(path):
         result = Reconstructor(tissue, side, reference.template, model, masked).reconstruct(target, change)
-    meshes = {name: tissue.mesh(name, result.vertices) for name in ("skull", "skin")}
+
+    def mesh_of(name: str, vertices: np.ndarray) -> Mesh:
+        mesh = tissue.mesh(name, vertices)
+        return replace(mesh, faces=wound(mesh.faces, reflects(result.pose)))
+
+    meshes = {name: mesh_of(name, result.vertices) for name in ("skull", "skin")}
     if model == "multilinear":
         scan = read_mesh(path) if side == "skin" else None
         for name, vertices in (("thinner", result.thinner), ("heavier", result.heavier)):
-            changed = tissue.mesh("skin", vertices)
+            changed = mesh_of("skin", vertices)
             meshes[name] = (
-                replace(scan, vertices=carry(scan.vertices, meshes["skin"], changed.vertices, unit))
+                replace(scan, vertices=carry(scan.vertices, meshes["skin"], changed.vertices, millimetres))
                 if scan
                 else changed
             )
@@ -67,7 +76,7 @@ def reconstruct(
         summary = {
             "given": side,
             "model": model,
-            "rms": result.rms * unit,
+            "rms": result.rms * millimetres,
             "coefficients": result.coefficients.tolist(),
             "notes": notes,
         }

@@ -42,6 +42,9 @@ def test_raw_scans_and_clouds_of_either_side_and_any_size_make_one_model(build, 
     assert all(map(is_outwards, flows.export(made, tmp_path / "out" / "{scan}.ply")))
     fit = flows.fit(made, tmp_path / "scans" / "left.obj", tmp_path / "fit.ply")
     assert lengths(fit.mesh.vertices - shapes[1, :count]).mean() < 2.5 and is_outwards(tmp_path / "fit.ply")
+    flows.complete(made, tmp_path / "scans" / "left.obj", tmp_path / "whole")
+    completed = tmp_path / "whole" / "completed.ply"
+    assert lengths(read_mesh(completed).vertices - shapes[1, :count]).mean() < 2 and is_outwards(completed)
 
 
 @pytest.mark.parametrize("kind", ["meshes", "array"])

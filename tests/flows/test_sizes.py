@@ -16,15 +16,16 @@ def test_sizes_are_kept_and_a_declared_unit_serves_arrays_and_new_scans(build, b
     assert (made.open("registered")["unit"] == 25.4).all()
     np.testing.assert_allclose(made.open("registered")["vertices"], shapes[:8], rtol=1e-5, atol=1e-6)
 
-    def assessed(factor):
+    def assessed(factor, **options):
         write_mesh(tmp_path / "new.ply", Mesh(shapes[8] / factor, mesh.faces))
-        return flows.assess(made, tmp_path / "new.ply", registered=True)["scans"][0]
+        return flows.assess(made, tmp_path / "new.ply", registered=True, **options)["scans"][0]
 
     inches, millimetres = assessed(25.4), assessed(1)
     assert inches["mahalanobis"] == pytest.approx(millimetres["mahalanobis"], rel=1e-3)
     assert "in inches" in inches["notes"][0] and "in millimetres" in millimetres["notes"][0]
     with pytest.raises(ScanError, match="--unit"):
         assessed(1e5)
+    assert assessed(1e5, unit=1e5)["mahalanobis"] == pytest.approx(millimetres["mahalanobis"], rel=1e-3)
 
 
 def test_shapes_whose_coordinates_are_the_same_numbers_are_no_duplicates(build, blobs):
