@@ -73,7 +73,7 @@ def _check_vtp(data: bytes) -> None:
         return
     start, width = appended.find(b"_") + 1, 8 if b'header_type="UInt64"' in text else 4
     heads = [appended[start + int(at) : start + int(at) + 32] for at in re.findall(rb'offset="\s*(\d{1,30})', text)]
-    encoded = re.findall(rb'format="binary"[^<>]*+>\s*+([^<\s]{1,32})', text)
+    encoded = re.findall(rb'format="binary"[^<>]{0,500}+>\s*+([^<\s]{1,32})', text)
     if b'"raw"' not in appended[:start]:
         heads, encoded = [], encoded + heads
     for head in heads + [base64.b64decode(one[: 4 * width], validate=True) for one in encoded]:

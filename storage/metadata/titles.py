@@ -73,13 +73,13 @@ def _title_row(rows: Rows, is_scan: Callable[[str], bool]) -> int | None:
         names = [column_name(cell) for cell in cells]
         if "scan" in names and sum(map(bool, cells)) > 1:
             return len(scores)
-        if any(is_scan(cell) and parse_number(cell) is None for cell in cells):
+        has_key = any(map(identifies, names))
+        if not has_key and any(is_scan(cell) and parse_number(cell) is None for cell in cells):
             break
         unlike = sum(
             not is_missing(cell) and parse_number(cell) is None and seen[place, _pattern(cell)] == 1
             for place, cell in enumerate(cells)
         )
-        has_key = any(map(identifies, names))
         plausible = (has_key or 2 * unlike > sum(map(bool, cells))) and (
             has_key or not scores or not holds_units(cells)
         )
