@@ -143,7 +143,9 @@ def export(options: Namespace) -> None:
 
 def import_(options: Namespace) -> None:
     """Make a study of a Statismo model, such as the Basel or Liverpool-York one."""
-    print_summary(flows.import_model(**given(options)))
+    build = flows.import_model(**given(options))
+    print(*(f"note: {note}\n" for note in build.record["notes"]), sep="", end="")
+    print_summary(build)
 
 
 def _assignment(text: str) -> tuple[str, str]:
