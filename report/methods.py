@@ -49,6 +49,11 @@ def _registration(record: dict[str, Any]) -> list[str]:
     ]
 
 
+def _mirroring(record: dict[str, Any]) -> list[str]:
+    count = sum(scan.get("reflected", False) and scan["status"] == "accepted" for scan in record["scans"])
+    return [f"Scans of the other side ({count:,} of those accepted) were mirrored onto the template's."] * bool(count)
+
+
 def _further_models(record: dict[str, Any]) -> list[str]:
     sentences, recipe = [], record["recipe"]
     if texture := record.get("texture"):
@@ -113,6 +118,7 @@ def methods(record: dict[str, Any]) -> tuple[str, list[str]]:
     paragraph = " ".join([
         f"Shape models were built with headform {record['versions']['headform']}.",
         *_registration(record),
+        *_mirroring(record),
         f"Scans were screened at {recipe['screening']['threshold']:g} robust standard deviations; "
         f"{counts['accepted']:,} were accepted, "
         f"{counts['rejected']:,} rejected, and {counts['failed']:,} could not be read or registered.",

@@ -17,7 +17,7 @@ MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "um": 0.001, "in": 25.4}
 _NAMES = {1.0: "millimetres", 10.0: "centimetres", 1000.0: "metres", 0.001: "micrometres", 25.4: "inches"}
 _ADULT_EYE_SPAN, _ADULT_SKULL_SIZE = 88.0, 75.0
 # Sizes beside an adult's. A newborn's head has about 0.6, an infant's face alone 0.3, and a whole body 5.
-_HUMAN, _WHOLE_HEAD = (0.2, 6.0), (0.55, 1.4)
+_HUMAN, _WHOLE_HEAD = (0.2, 6.0), (0.5, 1.4)
 # How many times larger or smaller than its cohort a scan is when it is: like it, odd, and no part of it.
 _HEADS, _OTHER_ANATOMY = (2.0, 2.5, 8.0), (4.0, 10.0, 100.0)
 _NAMES_SHOWN = 3

@@ -64,5 +64,5 @@ def surface_of(raw: Mesh) -> tuple[Mesh, Surface, list[str]]:
     mesh, border = splat(raw)
     surface = Surface(mesh.vertices, mesh.faces)
     surface.border = border
-    used = f"{len(mesh.faces):,} of its {len(raw.vertices):,} points"
+    used = f"{len(mesh.faces):,} of " * (len(mesh.faces) < len(raw.vertices)) + f"its {len(raw.vertices):,} points"
     return mesh, surface, [f"it is a point cloud, whose surface was estimated from {used}"]

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+import trimesh
 from headform.shape import Landmarks, Mesh, ScanError, Template
 from headform.shape.fitting.target import Guides, Target
-from headform.shape.geometry.mesh import faces_within, lengths
+from headform.shape.geometry.clouds import surface_of
+from headform.shape.geometry.mesh import dot, faces_within, lengths
 from headform.shape.geometry.proximity import Surface
 from headform.shape.geometry.similarity import Similarity
 from headform.shape.registration.adaptation import adapt_by_editing, adapt_by_posterior
@@ -166,3 +168,15 @@ def test_skin_weights_pass_any_skin_tone_and_not_hair_or_clothes(skin):
     colors = np.repeat([skin, (0.03, 0.03, 0.03), (0.2, 0.3, 0.7)], 100, axis=0)
     weights = skin_weights(vertices, colors, vertices[:1], radius=40)
     assert weights[:100].min() > 0.9 and weights[100:].max() < 0.1
+
+
+def test_a_point_cloud_becomes_a_surface_that_faces_outwards_in_its_own_colours():
+    points = trimesh.creation.icosphere(3).vertices * 50
+    cloud = Mesh(np.vstack([points, points[:9], [[np.nan] * 3]]), np.zeros((0, 3), int), np.zeros((652, 3)))
+    cloud.colors[:642] = points > 0
+    mesh, surface, notes = surface_of(cloud)
+    centres = mesh.vertices[mesh.faces].mean(1)
+    assert "642 of its 652 points" in notes[0] and (dot(surface.normals, mesh.vertices) > 45).all()
+    assert (mesh.colors[::3] == (centres > 1e-6)).all()
+    with pytest.raises(ScanError, match="point cloud"):
+        surface_of(Mesh(points[:50], cloud.faces))
