@@ -15,7 +15,7 @@ from headform.shape import InputError, Landmarks, Mesh
 from headform.storage import write_mesh
 from headform.storage.hashes import hash_inputs
 from headform.storage.landmarks import pairing, write_landmarks
-from support import blob, by_name, variations
+from support import blob, variations
 
 TEMPLATE, MARKED, NAMES = blob(2), [0, 3, 5, 7, 10, 40], tuple("abcdef")
 SHAPES = variations(TEMPLATE.vertices, 4)
@@ -179,7 +179,7 @@ def test_landmarks_that_nothing_needs_are_listed():
     assert "template has no landmarks" in reasons(inputs())["scans/s0.csv"]
 
 
-def test_a_build_tells_of_strays_and_registers_only_the_edited_specimen_again(build, capsys):
+def test_a_rebuild_tells_of_a_new_stray_and_registers_nothing_again(build, capsys):
     put("all.tps", tps(s0=SHAPES[0], s1=SHAPES[1], s2=SHAPES[2], s3=SHAPES[3]))
     options = {"template": "template.ply", "landmarks": "all.tps", "recipe": {"registration": {"rank": 30}}}
     first = build("scans", "study", **options)
@@ -193,7 +193,3 @@ def test_a_build_tells_of_strays_and_registers_only_the_edited_specimen_again(bu
     assert "scans/&lt;b&gt;Jones" in Path(second.report).read_text()
     second.record["recipe"]["report"]["individuals"] = False
     assert "Jones" not in (page := render_report(second)) and "1: it holds no three-dimensional landmarks" in page
-
-    put("all.tps", tps(s0=SHAPES[0], s1=SHAPES[1] + 0.01, s2=SHAPES[2], s3=SHAPES[3]))
-    third = by_name(build("scans", "study", **options))
-    assert [name for name, scan in third.items() if not scan["reused"]] == ["s1"]

@@ -124,8 +124,9 @@ def test_a_click_that_only_the_surface_shows_to_be_wrong_is_left_out(bench, head
     assert result.figures["landmark_residual"] < 1.2 and np.linalg.norm(result.landmarks[row] - given.points[row]) < 3
 
 
-def test_a_scan_that_is_lost_for_want_of_its_landmarks_blames_them(bench, tmp_path):
-    write_mesh(tmp_path / "a.ply", BLOB)
-    (tmp_path / "a.csv").write_text("prn,0,0,0\nn,0,0,0\nex_r,{},{},{}".format(*BLOB.vertices[0]))
-    with pytest.raises(ScanError, match=r"a\.ply: its landmark file cannot fix a pose .*0,0,0.*prn, n.*no face"):
-        bench.place(ScanFile("a", tmp_path / "a.ply", tmp_path / "a.csv", tmp_path), LandmarkSettings(), False)
+def test_a_scan_that_is_lost_for_want_of_its_landmarks_blames_them(tmp_path):
+    one_left = given(tmp_path, markups(CLICKS * (np.arange(6) == 2)[:, None]))
+    with pytest.raises(ScanError, match=r"cannot fix a pose .*0,0,0.*apex, base, spur.*no face"), one_left.blamed():
+        raise ScanError("no face was found on it.")
+    with pytest.raises(ScanError, match=r"^no face"), given(tmp_path, markups(CLICKS)).blamed():
+        raise ScanError("no face was found on it.")
