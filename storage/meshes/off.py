@@ -81,8 +81,9 @@ def read_off(around: Surroundings) -> Mesh:
     if not (keyword := _KEYWORD.match(data)):
         raise truncated("it has no OFF header")
     normals, colored, textured = (letter in keyword[1].upper() for letter in (b"N", b"C", b"ST"))
-    first = 3 + 3 * normals
-    rows, corners, sizes = (_binary if keyword[2] else _text)(data[keyword.end() :], first + 4 * colored + 2 * textured)
+    width = 3 + 3 * normals + 4 * colored + 2 * textured
+    first = 3 if b"NC" in keyword[1].upper() else 3 + 3 * normals  # MeshLab's NCOFF has colours before normals
+    rows, corners, sizes = (_binary if keyword[2] else _text)(data[keyword.end() :], width)
     colors = unit_colors(rows[:, first : first + 3]) if colored and rows.shape[1] >= first + 3 else None
     if short := np.count_nonzero(sizes < 3):
         around.note(f"{short} faces with fewer than three corners were left out")

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 import samples
 from headform.shape import ScanError
@@ -54,3 +55,10 @@ def test_vtp_is_read_in_every_encoding_and_refused_before_vtk_would_crash(tmp_pa
     if mode == "Appended":
         with pytest.raises(ScanError, match="declare more"):
             read_mesh(written(path, path.read_bytes().replace(b"_AQAAAA", b"_////AA")))
+
+
+def test_meshlab_puts_colours_before_normals(tmp_path):
+    rows = words(np.c_[VERTICES, 255 * COLORS, [255] * 5, VERTICES], "\n") + words(
+        [[3, *face] for face in samples.FACES], "\n"
+    )
+    assert_is_the_sample(read_mesh(written(tmp_path / "a.off", "NCOFF\n5 3 0\n" + rows)), COLORS)
