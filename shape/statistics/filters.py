@@ -31,6 +31,14 @@ def has_value(column: Array) -> Mask:
     return np.isfinite(column) if column.dtype.kind == "f" else column != ""
 
 
+def _spelled_as(value: Any, column: Any) -> Any:
+    """Quoted text as a column spells it, since levels that differ only in letter case are read as one."""
+    if not isinstance(value, str) or isinstance(column, str):
+        return value
+    alike = [level for level in set(column.tolist()) if level.casefold() == value.casefold()]
+    return alike[0] if len(alike) == 1 else value
+
+
 class _Interpreter:
     def __init__(self, columns: Mapping[str, Array]) -> None:
         self.columns, self.used = columns, []
@@ -58,7 +66,7 @@ class _Interpreter:
             raise InputError(
                 f"{ast.unparse(left)} and {ast.unparse(right)} cannot be compared: one is text and the other a number."
             )
-        return _COMPARISONS[type(kind)](one, other)
+        return _COMPARISONS[type(kind)](_spelled_as(one, other), _spelled_as(other, one))
 
     def value(self, node: ast.AST) -> Any:
         match node:

@@ -2,6 +2,7 @@ import numpy as np
 import openpyxl
 import pytest
 from headform.shape import InputError
+from headform.shape.statistics.filters import select
 from headform.storage.metadata import read_metadata
 from headform.storage.workbooks import read_workbook
 from hypothesis import given
@@ -131,3 +132,10 @@ def test_a_workbook_is_read_as_it_looks_and_a_far_formatted_cell_adds_nothing(re
     assert "merged" in notes and "first in C3" in notes and "and not 'Read me'" in notes
     rows, _ = read_workbook((tmp_path / "m.xlsx").read_bytes())["Sheet"]
     assert [len(cells) for _, cells in rows] == [3, 3, 2, 3]
+
+
+def test_a_filter_finds_a_level_by_any_of_its_spellings(read):
+    columns = {"sex": np.array(read("scan,sex\nctl0,F\nctl1,f\nctl2,M\n")[0]["sex"], object)}
+    assert (
+        select('sex != "f"', columns)[0].tolist() == select('sex in ["m"]', columns)[0].tolist() == [False, False, True]
+    )
