@@ -7,10 +7,11 @@ from scipy import sparse
 from scipy.spatial.transform import Rotation
 
 from .errors import InputError, suggest
-from .geometry.mesh import Mesh, Texture, adjacency, directed_edges, faces_within, lengths, vertex_normals
+from .geometry.mesh import Mesh, Texture, adjacency, directed_edges, faces_within, lengths, vertex_areas, vertex_normals
 from .geometry.similarity import Similarity
+from .geometry.volumes import swept_volumes
 from .registration.template import Template
-from .types import Array, Points
+from .types import Array, Mask, Points
 
 _STAGE_AGES = (1, 10, 25, 90)
 
@@ -46,6 +47,18 @@ class HeadSimulator:
             raise InputError(f"The simulator has no expression {name!r}. {suggest(name, self.expressions)}")
         lopsided = 1 + self.template.vertices @ random.normal(0, 0.002, (3, 1))
         return self.subdivision @ self.expressions[name] * lopsided * random.uniform(0.45, 0.75)
+
+
+def swelling(head: Mesh, region: Mask, millilitres: float, width: float = 10.0) -> Points:
+    """The displacements (v, 3) of a Gaussian lump in the middle of a region (v,). width is in millimetres."""
+    inside = head.vertices[region]
+    centre = inside[lengths(inside - np.average(inside, 0, vertex_areas(head.vertices, head.faces)[region])).argmin()]
+    lump = np.exp(-0.5 * (lengths(head.vertices - centre) / width) ** 2)[:, None] * vertex_normals(
+        head.vertices, head.faces
+    )
+    for _ in range(4 * bool(millilitres)):  # on a curved surface, the volume is not in proportion to the height
+        lump *= millilitres / swept_volumes(head.vertices, head.vertices + lump, head.faces).sum()
+    return lump * bool(millilitres)
 
 
 def _split_triangles(mesh: Mesh) -> Mesh:

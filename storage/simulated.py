@@ -9,9 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from ..shape.geometry.mesh import Mesh, Texture
+from ..shape.geometry.similarity import Similarity
 from ..shape.landmarks.sets import Landmarks
 from ..shape.simulation import HeadSimulator, random_pose, scan_of
 from ..shape.texture.painting import Painter
+from ..shape.types import Points
 from .landmarks import write_landmarks
 from .meshes import write_mesh
 from .templates import default_template, head_arrays
@@ -31,6 +33,46 @@ def head_simulator() -> HeadSimulator:
     )
 
 
+class CohortWriter:
+    """Writes simulated heads as scans in any pose, and then their metadata and their true correspondence."""
+
+    def __init__(self, out: str | Path, registered: bool, landmarks: bool, textured: bool) -> None:
+        self.simulator, self.folder = head_simulator(), Path(out) / "scans"
+        self._registered, self._landmarks = registered, landmarks
+        self._painter = Painter(self.simulator.template) if textured else None
+        self._truth: dict[str, Points] = {}
+        self._rows: list[dict[str, object]] = []
+
+    def texture(self, age: float, sex: str, random: np.random.Generator) -> Texture | None:
+        """A person's colours, if the cohort has any."""
+        template = self.simulator.template
+        if not self._painter or template.corner_uv is None:
+            return None
+        return Texture(template.corner_uv, np.zeros(len(template.faces), int), [self._painter.paint(age, sex, random)])
+
+    def write(self, name: str, head: Mesh, pose: Similarity, random: np.random.Generator, **metadata: object) -> None:
+        """One scan of a head that has the template's vertices."""
+        scan = head if self._registered else scan_of(head, random)
+        write_mesh(
+            self.folder / f"{name}.{'obj' if head.texture else 'ply'}", replace(scan, vertices=pose(scan.vertices))
+        )
+        self._truth[name] = pose(head.vertices).astype(np.float32)
+        marks = self._truth[name][head_arrays()["landmark_vertices"]]
+        clicked = marks + random.normal(0, 0.5, marks.shape)
+        if self._landmarks:
+            write_landmarks(self.folder / f"{name}.csv", Landmarks(clicked, self.simulator.template.landmarks.names))
+        self._rows.append({"scan": name, **metadata})
+
+    def finish(self) -> Path:
+        """Write metadata.csv and truth.npz beside the folder of scans, and return that."""
+        with (self.folder.parent / "metadata.csv").open("w", newline="", encoding="utf-8") as file:
+            csv.writer(file).writerows([list(self._rows[0]), *(row.values() for row in self._rows)])
+        np.savez(
+            self.folder.parent / "truth.npz", scan=list(self._truth), vertices=np.array(list(self._truth.values()))
+        )
+        return self.folder
+
+
 def simulate_cohort(
     out: str | Path,
     subjects: int = 20,
@@ -48,29 +90,19 @@ def simulate_cohort(
     the scans keep the template's vertices. A larger cohort of the same seed starts with the smaller one.
     With expressive, only that many subjects make more than the first expression.
     """
-    simulator, folder = head_simulator(), Path(out) / "scans"
-    template, truth, rows = simulator.template, {}, [("scan", "subject", "expression", "age", "sex")]
-    painter = Painter(template) if textured else None
-    marks = head_arrays()["landmark_vertices"]
+    writer = CohortWriter(out, registered, landmarks, textured)
+    simulator = writer.simulator
     for number in range(subjects):
         random = np.random.default_rng([seed, number])
         subject, age, sex = f"s{number:04d}", int(random.integers(6, 80)), "fm"[number % 2]
-        neutral = simulator.head(age, sex, random)
-        texture = None
-        if painter and template.corner_uv is not None:
-            image = painter.paint(age, sex, np.random.default_rng([seed, number, 1]))
-            texture = Texture(template.corner_uv, np.zeros(len(template.faces), int), [image])
+        neutral, texture = (
+            simulator.head(age, sex, random),
+            writer.texture(age, sex, np.random.default_rng([seed, number, 1])),
+        )
         for expression in expressions if expressive is None or number < expressive else expressions[:1]:
-            name, pose = f"{subject}_{expression}", random_pose(random)
-            head = Mesh(neutral + simulator.expression(expression, random), template.faces, texture=texture)
-            scan = head if registered else scan_of(head, random)
-            write_mesh(folder / f"{name}.{'obj' if textured else 'ply'}", replace(scan, vertices=pose(scan.vertices)))
-            truth[name] = pose(head.vertices).astype(np.float32)
-            clicked = truth[name][marks] + random.normal(0, 0.5, (len(marks), 3))
-            if landmarks:
-                write_landmarks(folder / f"{name}.csv", Landmarks(clicked, template.landmarks.names))
-            rows.append((name, subject, expression, str(age), sex))
-    with (folder.parent / "metadata.csv").open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows(rows)
-    np.savez(folder.parent / "truth.npz", scan=list(truth), vertices=np.array(list(truth.values())))
-    return folder
+            pose = random_pose(random)
+            head = Mesh(neutral + simulator.expression(expression, random), simulator.template.faces, texture=texture)
+            writer.write(
+                f"{subject}_{expression}", head, pose, random, subject=subject, expression=expression, age=age, sex=sex
+            )
+    return writer.finish()
