@@ -176,6 +176,7 @@ GROUPS: dict[str, dict[str, Variable]] = {
         "arm": Variable("scan", "str", "", "the arm that the scan counts for"),
         "baseline": Variable("scan", "bool", "", "whether it is among the scans whose mean is the subject's baseline"),
         "primary": Variable("scan", "bool", "", "false for an expression at a visit that also has a neutral scan"),
+        "expressive": Variable("scan", "bool", "", "whether its expression is labelled otherwise than its baseline's"),
         "displacement": Variable("scan vertex", "float32", "mm", "from the baseline, outwards; 0 if not observed"),
         "observed": Variable("scan vertex", "bool", "", "whether both the scan and its baseline covered the vertex"),
         "misfit": Variable("scan", "float64", "mm", "the median distance from the baseline over the stable region"),

@@ -69,7 +69,7 @@ def differences(
     evidence = Evidence.joined(cluster.map(f"permute {name}", _evidence, blocks, *shared, cluster.share(test), least))
     levels = [] if column.dtype.kind == "f" else sorted(set(column.tolist()))
     figures = {
-        **unit_of(test, len(rows), named),
+        **unit_of(test, named),
         "adjusted_for": [term.name for term in terms],
         "bends": {term.name: list(term.knots) for term in terms if term.knots},
         "contrast": f"{levels[-1]} less {levels[0]}" if levels else f"one unit of {name}",

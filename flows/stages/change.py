@@ -83,6 +83,7 @@ def _change(run: Run, registered: Registered) -> dict[str, Any]:
         "arm": [arms[arm] for arm in trial.arm],
         "baseline": trial.anchors,
         "primary": trial.primary,
+        "expressive": trial.expressive,
     }
     write_group(store, "change", described)
     maps, measures, misfits = measuring.measure(
@@ -104,9 +105,10 @@ def _change(run: Run, registered: Registered) -> dict[str, Any]:
         dict.fromkeys([*(name.casefold() for name in settings.regions or usual_regions(template.regions)), WHOLE])
     )
     _note_doubts(run, names, measures[..., [regions.index(name) for name in reported]], misfits, reported, size)
+    followed = trial.subjects[trial.points != trial.schedule.baseline]
     return {
-        "subjects": subject_count(trial.subjects),
-        "scans": len(names),
+        "subjects": subject_count(followed),
+        "scans": int(np.isin(trial.subjects, followed).sum()),
         "visits": labels,
         "times": trial.schedule.times,
         "baseline": labels[trial.schedule.baseline],

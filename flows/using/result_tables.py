@@ -11,6 +11,7 @@ from ...shape.errors import InputError
 from ...storage.models import stored_metadata
 from ...storage.study import Build
 
+_DETECTABLE = {"least_detectable_volume": "signed_volume", "least_detectable_displacement": "mean_displacement"}
 _HOW = {
     "change": "Give the metadata subject and visit columns",
     "anova": 'Add [anova] to the recipe, such as terms = ["size", "group"]',
@@ -35,7 +36,7 @@ def change_rows(build: Build, _: str) -> Iterator[dict[str, Any]]:
         name: group[name].values.tolist() for name in ("subject", "scan", "visit", "time_point", "arm", "baseline")
     }
     counted = well_covered(np.nan_to_num(measures["coverage"])) & group["primary"].values[:, None]
-    metadata = stored_metadata(build, names)
+    metadata, expressive = stored_metadata(build, names), group["expressive"].values
     for row in range(len(names)):
         for place, region in enumerate(group["region"].values.tolist()):
             own = {name: column[row] for name, column in labels.items()}
@@ -43,8 +44,10 @@ def change_rows(build: Build, _: str) -> Iterator[dict[str, Any]]:
                 **{name: own.pop(name) for name in ("subject", "scan", "visit")},
                 "region": region,
                 **{name: values[row, place] for name, values in measures.items()},
-                "least_detectable_volume": _least_detectable(part, "signed_volume", region),
-                "least_detectable_displacement": _least_detectable(part, "mean_displacement", region),
+                **{
+                    title: None if expressive[row] else _least_detectable(part, measure, region)
+                    for title, measure in _DETECTABLE.items()
+                },
                 **own,
                 "counted": counted[row, place],
             }

@@ -24,7 +24,8 @@ class Trial:
 
     Each has a subject, a time point, an occasion that its repeats share, and an arm, (m,). A subject's scans are
     measured from the mean of their anchors (m,). The primary (m,) scans count in summaries: at a visit with a
-    neutral scan, the others do not. arms has the control first.
+    neutral scan, the others do not. The expressive (m,) have another expression than their anchors. arms has the
+    control first.
     """
 
     schedule: Schedule
@@ -36,6 +37,7 @@ class Trial:
     arm: Indices
     anchors: Mask
     primary: Mask
+    expressive: Mask
     notes: list[str]
 
 
@@ -113,7 +115,10 @@ def plan_trial(
         )
         other += [names[row] for row in np.setdiff1d(scans, kept)]
         absent = [label for point, label in enumerate(plan.labels) if point not in plan.points[kept]]
-        missed += [f"{people[scans[0]]} ({', '.join(absent)})"] * bool(absent)
+        if (plan.points[kept] == plan.baseline).all():
+            problems.setdefault("subjects with no later scan", []).append(people[scans[0]])
+        elif absent:
+            missed.append(f"{people[scans[0]]} ({', '.join(absent)})")
     if not any((plan.points[kept] != plan.baseline).any() for kept in rows):
         raise InputError(
             f"No subject has a scan both at the baseline, {plan.labels[plan.baseline]}, and at another visit."
@@ -122,13 +127,17 @@ def plan_trial(
     chosen, anchored = np.concatenate(rows), np.concatenate(anchors)
     cells, is_neutral = subjects[chosen] * len(plan.labels) + plan.points[chosen], expressions[chosen] == neutral
     primary = np.where(plan.points[chosen] == plan.baseline, anchored, is_neutral | ~np.isin(cells, cells[is_neutral]))
+    usual = dict(zip(subjects[chosen][anchored].tolist(), expressions[chosen][anchored], strict=True))
+    expressive = expressions[chosen] != [usual[subject] for subject in subjects[chosen].tolist()]
     notes = plan.notes + [
         f"change is not measured for {kind}: {listed(those)}" for kind, those in problems.items() if those
     ]
     notes += [f"subjects with no usable scan at a visit count at their other visits: {listed(missed)}"] * bool(missed)
+    if rough := [names[row] for row in chosen[primary & expressive]]:
+        notes.append(f"scans with another expression than their baseline's are measured less exactly: {listed(rough)}")
     if armless := sorted({people[row] for row in chosen if arm[row] < 0 and plan.points[row] != plan.baseline}):
         notes.append(f"subjects with no arm are measured, but are in no arm's mean: {listed(armless)}")
     if moved := [people[kept[0]] for kept in rows if len(set(arm[kept].tolist()) - {-1}) > 1]:
         notes.append(f"subjects in several arms count, at each visit, in that visit's arm: {listed(moved)}")
     parts = subjects[chosen], plan.points[chosen], plan.occasions[chosen], arm[chosen]
-    return Trial(plan, arms, chosen, *parts, anchored, primary, notes)
+    return Trial(plan, arms, chosen, *parts, anchored, primary, expressive, notes)

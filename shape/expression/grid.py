@@ -151,5 +151,5 @@ def find_expressions(
         row if subject and label == neutral else at_visit.get((subject, visit), partner.get(subject, MISSING))
         for row, (subject, visit, label) in enumerate(scans)
     ]
-    repeats = [f"in the models of expression, {note}" for note in repeats]
+    repeats = [f"in the models of expression, {note}" for note in repeats if not any(visits)]  # a trial plans them
     return Expressions(grid, column, np.array(partners)), notes + misspelt + repeats

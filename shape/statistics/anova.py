@@ -91,7 +91,7 @@ def anova(
                 f"The term {title!r} adds nothing to those before it, or the terms leave nothing to test it against "
                 f"with {subject_count(subjects)} subjects. Use fewer terms."
             ) from None
-        figures = _tested(test, scores) | unit_of(test, count, named and "subject" not in names)
+        figures = _tested(test, scores) | unit_of(test, named and "subject" not in names)
         rows.append(row(title, added.shape[1], float(np.square(added.T @ scores).sum())) | figures)
         basis = np.c_[basis, added]
     left = total - sum(one["ss"] for one in rows)

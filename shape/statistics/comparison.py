@@ -42,7 +42,7 @@ def comparison(name: str, sample: Sample, permutations: int, seed: int) -> tuple
     return replace(test, contrast=test.contrast / (np.ptp(term.span) or 1)), terms
 
 
-def unit_of(test: PermutationTest, scans: int, named: bool) -> dict[str, str | int]:
+def unit_of(test: PermutationTest, named: bool) -> dict[str, str | int]:
     """What a test permutes, and its counts. named is whether the metadata names the subjects."""
     unit = "visit within subject" if test.within else "subject" if named else "scan"
-    return {"unit": unit, "subjects": test.subjects, "scans": scans}
+    return {"unit": unit, "subjects": test.subjects, "scans": test.scans}

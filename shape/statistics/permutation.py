@@ -122,6 +122,11 @@ class PermutationTest:
         return int((np.bincount(self.owners) > self.within).sum())
 
     @property
+    def scans(self) -> int:
+        """How many scans those subjects have."""
+        return int(np.diff(self.means.indptr)[(np.bincount(self.owners) > self.within)[self.owners]].sum())
+
+    @property
     def residual_freedom(self) -> int:
         """The degrees of freedom that the model leaves."""
         return len(self.owners) - self.within * subject_count(self.owners) - self.basis.shape[1]
