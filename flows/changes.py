@@ -50,10 +50,10 @@ def describe_changes(previous: Build, record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _compare_generalization(old: dict[str, Any], new: dict[str, Any]) -> dict[str, float]:
-    """Both errors at the most components that both builds evaluated."""
+    """Both errors at the most components that both builds evaluated, and whether they were measured alike."""
     count = max(set(old["k"]) & set(new["k"]))
     before, after = (curves["generalization"][curves["k"].index(count)] for curves in (old, new))
-    return {"k": count, "before": before, "after": after}
+    return {"k": count, "before": before, "after": after, "alike": old.get("unit") == new["unit"]}
 
 
 def gate_objections(gate: Gate, record: dict[str, Any]) -> list[str]:
@@ -67,6 +67,7 @@ def gate_objections(gate: Gate, record: dict[str, Any]) -> list[str]:
     errors = record.get("changes", {}).get("generalization")
     if (
         errors
+        and errors.get("alike", True)
         and gate.max_generalization_increase is not None
         and errors["after"] > errors["before"] * (1 + gate.max_generalization_increase)
     ):
