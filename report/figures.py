@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from typing import Any
 
 import numpy as np
@@ -70,6 +71,43 @@ def curves(evaluations: dict[str, dict[str, Any]], measure: str, label: str, fac
     return _svg(axes)
 
 
+def _plain(text: str) -> str:
+    """A user's words, which matplotlib must not take for mathematics or hide from a legend."""
+    return re.sub("^_", " _", text[:40]).replace("$", r"\$")
+
+
+def course(visits: list[str], times: list[float], arms: dict[str, Array], least: float | None, reach: float) -> str:
+    """Each arm's mean, low and high (3, visits) over time, on a band of the least detectable volume.
+
+    The axis goes at least to reach, so that noise beside a real change looks small.
+    """
+    axes = _axes("", "Volume (mL)", height=2.6)
+    axes.update_datalim([(times[0], -reach), (times[0], reach)])
+    if least:
+        axes.axhspan(-least, least, color="0.88", linewidth=0)
+    axes.axhline(0, color="0.6", linewidth=0.8)
+    for number, (arm, (mean, low, high)) in enumerate(arms.items()):
+        known, nudge = np.isfinite(mean), 0.015 * np.ptp(times) * (number - (len(arms) - 1) / 2)
+        bars, colour = np.nan_to_num([mean - low, high - mean])[:, known], _PALETTE[number % len(_PALETTE)]
+        axes.errorbar(
+            np.add(times, nudge)[known],
+            mean[known],
+            bars,
+            fmt="o-",
+            color=colour,
+            markersize=4,
+            capsize=3,
+            label=_plain(arm),
+        )
+    slanted = (
+        {"rotation": 25, "ha": "right"} if max(map(len, visits)) * np.ptp(times) > 45 * np.diff(times).min() else {}
+    )
+    axes.set_xticks(times, map(_plain, visits), fontsize=8, **slanted)
+    if len(arms) > 1:
+        axes.legend(frameon=False, fontsize=9)
+    return _svg(axes)
+
+
 def predictions(actual: Array, predicted: Array) -> str:
     """Cross-validated predictions against the scores."""
     axes = _axes("Score", "Predicted score")
@@ -121,9 +159,9 @@ def _painted(camera: Camera, shape: Points, faces: Faces, colors: Array) -> Arra
     return look(camera, shape, faces).shade(vertex_normals(shape, faces), colors, background=1.0) ** 0.7
 
 
-def colour_limit(values: Array) -> float:
-    """The value that gets full colour."""
-    return float(np.quantile(np.abs(values[np.isfinite(values)]), 0.99)) or 1.0 if np.isfinite(values).any() else 1.0
+def colour_limit(values: Array, share: float = 0.99) -> float:
+    """The value that gets full colour, which is over that share of them."""
+    return float(np.quantile(np.abs(values[np.isfinite(values)]), share)) or 1.0 if np.isfinite(values).any() else 1.0
 
 
 def coloured(shape: Points, faces: Faces, colors: Array, view: Array) -> str:

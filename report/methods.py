@@ -23,6 +23,7 @@ _WEIGHTINGS = {
     "mass": "vertices weighted by the mass matrix",
     "none": "no weighting",
 }
+_PERMUTED = {"subject": "the means of", "visit within subject": "the visits within"}
 _KERNELS = {"euclidean": "Gaussian", "bspline": "B-spline", "geodesic": "geodesic"}
 
 
@@ -55,7 +56,7 @@ def _mirroring(record: dict[str, Any]) -> list[str]:
 
 
 def _further_models(record: dict[str, Any]) -> list[str]:
-    sentences, recipe = [], record["recipe"]
+    sentences = []
     if texture := record.get("texture"):
         sentences.append(
             f"The colours of {texture['scans']:,} scans were resampled into {texture['resolution']} x "
@@ -93,17 +94,49 @@ def _further_models(record: dict[str, Any]) -> list[str]:
             f"The face was converted to a T-spline of {spline['control_points']:,} control points in nine shape units "
             "(Peng et al., 2017)."
         )
-    if tests := record.get("differences"):
-        adjusted = f", adjusting for {', '.join(recipe['covariates']['adjust'])}" * bool(recipe["covariates"]["adjust"])
+    return sentences
+
+
+def _permuted(result: dict[str, Any]) -> str:
+    unit = result.get("unit", "scan")
+    return f"{result['scans']:,} scans" if unit == "scan" else f"{_PERMUTED[unit]} {result['subjects']:,} subjects"
+
+
+def _statistics(record: dict[str, Any]) -> list[str]:
+    sentences, recipe = [], record["recipe"]
+    if trial := record.get("change"):
+        stable = f"the region {trial['stable']}" if trial["stable"] else "the surface that stayed still"
         sentences.append(
-            f"Effects of {', '.join(tests)} on displacement along the normal were tested with "
-            f"{recipe['covariates']['permutations']:,} "
-            f"permutations{adjusted}, and corrected over vertices by the maximum statistic."
+            f"In {trial['subjects']:,} subjects, each scan was superimposed on that subject's scan at "
+            f"{trial['baseline']} over {stable}"
+            + ", while a robust fit of the expression model to their difference took off any expression"
+            * trial["neutralized"]
+            + ". Volumes were swept between the two over the triangles that both observed, and averaged within "
+            "subjects. Arms were compared by Welch's t test with Holm's correction over regions and visits, and "
+            f"their maps by {recipe['change']['permutations']:,} permutations, corrected by the maximum statistic."
+        )
+    for name, test in record.get("differences", {}).items():
+        adjusted = f", adjusting for {', '.join(test['adjusted_for'])}" * bool(test["adjusted_for"])
+        sentences.append(
+            f"The effect of {name} on displacement along the normal was tested by an F for unequal variances, with "
+            f"{recipe['covariates']['permutations']:,} permutations of {_permuted(test)}{adjusted}"
+            + f" (piecewise linear in {', '.join(test.get('bends', ()))})" * bool(test.get("bends"))
+            + ", and corrected over vertices by the maximum statistic."
+        )
+    if anova := record.get("anova"):
+        terms = [f"{row['term']} ({_permuted(row)})" for row in anova["table"] if row["p"] is not None]
+        sentences.append(
+            f"A Procrustes ANOVA with sequential sums of squares and {recipe['anova']['permutations']:,} permutations "
+            f"of reduced-model residuals tested {', '.join(terms)}."
+        )
+    if classified := record.get("classification"):
+        sentences.append(
+            f"Linear discriminants of the first scores classified {', '.join(classified)} for left-out subjects."
         )
     if scores := record.get("pls"):
         sentences.append(
             f"Partial least squares on displacement and mean curvature predicted {', '.join(scores)}, under "
-            f"nested cross-validation (Jousse, 2022)."
+            f"nested cross-validation by subject (Jousse, 2022)."
         )
     return sentences
 
@@ -128,8 +161,10 @@ def methods(record: dict[str, Any]) -> tuple[str, list[str]]:
         f"{'with' if recipe['alignment']['scale'] else 'without'} scaling, and "
         f"{record['model']['components']} principal components of {record['model']['scans']:,} scans were kept, with "
         f"{_WEIGHTINGS[recipe['model']['weighting']]} (Dai et al., 2020).",
-        (f"The model was evaluated by compactness, exact leave-one-out generalisation, and specificity over "
+        (f"The model was evaluated by compactness, generalisation to each {evaluation.get('unit', 'scan')} left out in "
+        f"turn, measured on observed vertices, and specificity over "
         f"{evaluation['samples']} random shapes{sampled}."),
         *_further_models(record),
+        *_statistics(record),
     ])  # fmt: skip
     return paragraph, [reference for citation, reference in REFERENCES.items() if citation in paragraph]

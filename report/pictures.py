@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from ..shape.geometry.laplacian import fill_harmonically, stiffness_matrix
 from ..shape.jaw.model import FACE
 from ..storage.models import jaw_model, spline_model, tissue_model
 from ..storage.study import Build
 from . import figures
+from .change import change_pictures
 from .viewer import skull_view
 
-_MODES_PICTURED, _DEVIATIONS = 3, 3
+_MODES_PICTURED, _DEVIATIONS, _FADING = 3, 3, 0.03
 
 
 def _jaw(build: Build) -> dict[str, Any]:
@@ -72,9 +74,10 @@ def model_pictures(build: Build) -> dict[str, Any]:
         }
     for name in record.get("pls", {}):
         group, field = build.open(f"pls/{name}"), np.zeros_like(mean)
-        points = 2 * float(group["actual"].std())
-        field[np.isin(shape["vertex"], group["vertex"])] = points * group["deformation"].values
+        points, inside = 2 * float(group["actual"].std()), np.isin(shape["vertex"], group["vertex"])
+        field[inside] = points * group["deformation"].values
+        field = fill_harmonically(stiffness_matrix(mean, faces), field, inside, _FADING)  # or its rim would tear
         chart = figures.predictions(group["actual"].values, group["predicted"].values)
         pictures["pls"][name] = figures.deformation(mean, faces, field, view) | {"points": points, "chart": chart}
-    further = {"tissue": _tissue, "jaw": _jaw, "tspline": _tspline}
+    further = {"tissue": _tissue, "jaw": _jaw, "tspline": _tspline, "change": change_pictures}
     return pictures | {name: draw(build) if name in record else None for name, draw in further.items()}

@@ -25,6 +25,7 @@ from ..storage.models import (
 )
 from ..storage.study import Build
 from ..storage.templates import stored_template
+from .change import change_in_viewer
 from .viewer_encoding import Shown, Slider, encode
 
 _MODES, _FEW_MODES, _MOST_LEVELS = 10, 5, 24
@@ -208,6 +209,7 @@ def viewer_data(build: Build, template: Template, individuals: bool) -> list[dic
         else:
             shown.append(_shape(build, name, sum(one.texture is not None for one in shown) < _TEXTURED_MODELS))
         shown[-1].view = skull_view(build) if name == "skull" else None
+    shown += [change_in_viewer(build)] if build.record.get("change", {}).get("contrasts") else []
     shown += _tissue(build) if "tissue" in build.record else []
     shown += _jaw(build, shown[0].texture) if "jaw" in build.record else []
     shown += [_tspline(build)] if "tspline" in build.record else []

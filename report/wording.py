@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from typing import Any
 
 Record = dict[str, Any]
+_UNLIKE = ", though the two were not measured alike"
 # Words in a scan's reason, and the kind of cause that they mean. The first that fits counts.
 _CAUSES = {
     "it is a duplicate": "a duplicate of another scan",
@@ -48,9 +49,29 @@ def passed_over(rows: list[dict[str, str]]) -> list[tuple[str, list[str]]]:
 
 def _errors(part: Record, unit: str = "mm") -> str:
     curves = part["evaluation"]
+    left_out = f" over {curves['subjects']} left-out {curves['unit']}s" if "unit" in curves else ""
     return (
         f"At {curves['k'][-1]} components: compactness {curves['compactness'][-1]:.1%}, generalization "
-        f"{curves['generalization'][-1]:.3g} {unit}, specificity {curves['specificity'][-1]:.3g} {unit}."
+        f"{curves['generalization'][-1]:.3g} {unit}{left_out}, specificity {curves['specificity'][-1]:.3g} {unit}."
+    )
+
+
+def _trial_sentence(trial: Record) -> str:
+    """With the change that stands out most, as its corrected p-value allows for having been picked."""
+    rows = [row for row in trial["summary"]["signed_volume"] if row["p"] is not None]
+    rows = [row for row in rows if row["versus"] is not None] or rows
+    sentence = f"Change from {trial['baseline']}: {trial['subjects']} subjects, {trial['scans']} scans."
+    if not rows:
+        return sentence
+    if (row := min(rows, key=lambda row: (row["p_corrected"] > 0.05, row["region"] == "all", row["p"])))[
+        "p_corrected"
+    ] > 0.05:
+        what = "changed" if row["versus"] is None else "differs between the arms"
+        return f"{sentence} No region's volume {what} beyond chance."
+    arms = row["arm"] + ("" if row["versus"] is None else f" less {row['versus']}")
+    return (
+        f"{sentence} Clearest: {row['region']} at {row['visit']}, {arms}, {row['mean']:+.2f} mL (95% interval "
+        f"{row['low']:+.2f} to {row['high']:+.2f}; corrected p = {row['p_corrected']:.2g})."
     )
 
 
@@ -73,6 +94,12 @@ def model_sentences(record: Record) -> list[str]:
     sentences += [
         f"Sub-model {name}: {part['scans']} scans, {part['vertices']:,} vertices. {_errors(part)}"
         for name, part in record.get("submodels", {}).items()
+    ]
+    sentences += [_trial_sentence(record["change"])] if "change" in record else []
+    sentences += [
+        f"Score {name}: shape predicts it no better than its mean does (R\u00b2 {model['r2']:.2f})."
+        for name, model in record.get("pls", {}).items()
+        if not model.get("beats_the_mean", model["r2"] > 0)
     ]
     if texture := record.get("texture"):
         sentences.append(
@@ -139,6 +166,6 @@ def change_sentences(record: Record, individuals: bool = True) -> list[str]:
         sentences.append(
             f"The mean moved by {moved['mean_shift']:.2g} mm, the first {moved['modes_compared']} modes overlap the "
             f"old by {moved['mode_overlap']:.1%}, and generalization at {errors['k']} components went from "
-            f"{errors['before']:.3g} to {errors['after']:.3g} mm."
+            f"{errors['before']:.3g} to {errors['after']:.3g} mm{'' if errors.get('alike', True) else _UNLIKE}."
         )
     return sentences

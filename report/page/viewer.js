@@ -114,7 +114,7 @@ class Viewer {
       const at = 3 * vertex;
       return moves[at] * normals[at] + moves[at + 1] * normals[at + 1] + moves[at + 2] * normals[at + 2];
     });
-    const largest = outwards.map(Math.abs).sort()[Math.floor(0.99 * outwards.length)] || this.radius / 200;
+    const largest = outwards.map(Math.abs).sort()[Math.floor(0.998 * outwards.length)] || this.radius / 200;
     const power = 10 ** Math.floor(Math.log10(largest));
     const limit = Number((power * [1, 2, 5, 10].find((step) => step * power >= largest)).toPrecision(1));
     const [low, high] = byId("view-scale").querySelectorAll("span");
