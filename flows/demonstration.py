@@ -1,4 +1,4 @@
-"""A build of simulated heads, to see the product work."""
+"""A build of a simulated trial, to see the product work."""
 
 import os
 from pathlib import Path
@@ -7,7 +7,7 @@ from ..storage.study import Build
 from .building import build
 from .display import Display
 
-_SUBJECTS, _WITH_EXPRESSIONS = 18, 6
+_IN_THE_TRIAL, _OTHERS = 12, 6
 _RECIPE = """\
 scans = "scans"
 metadata = "metadata.csv"
@@ -19,28 +19,31 @@ kernel = "geodesic"
 region = "face"
 scale = true
 
+[change]
+regions = ["cheek_l", "cheek_r", "chin", "face"]
+
 [covariates]
+regress = ["age", "sex", "grade"]
 compare = ["sex"]
+classify = ["sex"]
 adjust = ["age"]
 embed = true
 
-[pls.age]
+[anova]
+terms = ["size", "sex", "visit"]
 region = "face"
+
+[pls.grade]
+region = "nasolabial"
 """
 
 
 def demo(out: str | os.PathLike[str] = "demo-study") -> Build:
-    """Simulate raw, textured scans in a folder beside out, with a recipe, and build a study of them."""
+    """Simulate a small trial as raw, textured scans in a folder beside out, with a recipe, and build its study."""
     folder = Path(f"{Path(out).absolute()}-scans")
-    Display(quiet=False).say(f"Simulating scans of {_SUBJECTS} people in {folder}")
-    from ..storage.simulated import simulate_cohort
+    Display(quiet=False).say(f"Simulating scans of {_IN_THE_TRIAL + _OTHERS} people in {folder}")
+    from ..storage.simulated_trial import simulate_trial
 
-    simulate_cohort(
-        folder,
-        _SUBJECTS,
-        expressions=("neutral", "smile", "mouth_open"),
-        expressive=_WITH_EXPRESSIONS,
-        textured=True,
-    )
+    simulate_trial(folder, _IN_THE_TRIAL, untreated=_OTHERS, textured=True)
     (folder / "recipe.toml").write_text(_RECIPE)
     return build(out=out, recipe=folder / "recipe.toml")

@@ -1,5 +1,6 @@
 """The manual's examples, run to the letter in a folder where the demo has run."""
 
+import csv
 import os
 import re
 import shlex
@@ -13,6 +14,7 @@ import phantom
 import pytest
 from headform.cli.entry import make_parser
 from headform.flows.recipe import load_recipe
+from headform.storage import Study
 from headform.storage.variables import GROUPS
 from support import PROGRAMS, ROOT, headform
 
@@ -47,8 +49,17 @@ def test_the_manual_lists_every_stored_variable():
 def demo(prefect_environment, tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
     result = headform("demo", cwd=folder, env=os.environ | prefect_environment)
-    assert result.returncode == 0 and "30 accepted" in result.stdout, result.stderr
+    assert result.returncode == 0 and "57 accepted" in result.stdout, result.stderr
     return folder
+
+
+def test_the_demos_trial_goes_from_raw_scans_to_the_planted_filler(demo):
+    assert headform("export", "demo-study", "--table", "change", "--out", "table.csv", cwd=demo).returncode == 0
+    with (demo / "table.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if (row["region"], row["visit"]) == ("cheek_l", "week4")]
+    found, planted = ([float(row[name]) for row in rows] for name in ("signed_volume", "planted"))
+    assert len(rows) == 12 and max(planted) > 2.5 and found == pytest.approx(planted, rel=0.1, abs=0.1)
+    assert Study(demo / "demo-study").build().record["pls"]["grade"]["beats_the_mean"]
 
 
 def script_of(page, scheduler):
