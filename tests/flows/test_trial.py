@@ -1,0 +1,211 @@
+"""Whole builds of repeated scans."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from headform import flows
+from headform.shape import InputError, Mesh
+from headform.shape.geometry.mesh import lengths
+from headform.storage import read_mesh, read_template, write_mesh
+from headform.storage.simulated_trial import simulate_trial
+from scipy.spatial import ConvexHull
+from support import DATA, blob, browser_page, headform, needs_browser, needs_data, variations
+
+ARM = "<b id=injected>$x^$"
+HEAD = read_template()
+
+
+def rows_of(made, path, **options):
+    with flows.export(made, path, **options)[0].open(encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
+
+
+def write_metadata(path, names, **columns):
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerows([["scan", *columns], *zip(names, *columns.values(), strict=True)])
+    return path
+
+
+@pytest.fixture(scope="module")
+def trial(build, tmp_path_factory):
+    """Registered scans of 14 people. One has no baseline, one a hole in the cheek, and one another person's scan."""
+    folder = tmp_path_factory.mktemp("trial")
+    scans = simulate_trial(folder, 14, expressive=5, registered=True)
+    (scans / "s0006_neutral.ply").unlink()
+    (scans / "s0006_week12.ply").replace(scans / "s0008_week12.ply")
+    holed = read_mesh(scans / "s0007_week12.ply")
+    write_mesh(
+        scans / "s0007_week12.ply", Mesh(np.where(HEAD.region("cheek_l")[:, None], np.nan, holed.vertices), holed.faces)
+    )
+    (folder / "metadata.csv").write_text((folder / "metadata.csv").read_text().replace("filler", ARM))
+    recipe = {
+        "model": {"region": "face"},
+        "evaluation": {"samples": 5},
+        "change": {"regions": ["cheek_l", "cheek_r"], "permutations": 199},
+        "covariates": {"regress": [], "compare": ["arm", "visit"], "classify": ["arm"], "permutations": 99},
+        "anova": {"terms": ["arm*visit"], "permutations": 99},
+        "pls": {"age": {"folds": 3, "max_components": 2}},
+    }
+    return build(scans, folder / "study", metadata=folder / "metadata.csv", registered=True, recipe=recipe)
+
+
+def test_the_table_has_each_scans_planted_volume_even_under_a_smile(trial, tmp_path):
+    rows = {row["scan"]: row for row in rows_of(trial, tmp_path / "change.csv") if row["region"] == "cheek_l"}
+    assert list(rows["s0001_week4"])[:5] == ["subject", "scan", "visit", "region", "signed_volume"]
+    assert rows.pop("s0007_week12")["signed_volume"] == "" and "s0006_week4" not in rows
+    for name, row in rows.items():
+        if name != "s0008_week12":
+            assert float(row["signed_volume"]) == pytest.approx(float(row["planted"]), abs=0.3), name
+    assert rows["s0001_week12"]["expression"] == "smile" and float(rows["s0001_week12"]["planted"]) > 1.5
+    assert rows["s0001_week12"]["least_detectable_volume"] == "" != rows["s0001_week4"]["least_detectable_volume"]
+
+
+def test_the_arms_differ_where_the_filler_is_and_nowhere_else(trial, tmp_path):
+    rows = rows_of(trial, tmp_path / "change-summary.csv")
+    left, right = (
+        row
+        for row in rows
+        if row["versus"] == "placebo"
+        and (row["measure"], row["visit"]) == ("signed_volume", "week4")
+        and row["region"] != "all"
+    )
+    assert float(left["low"]) < 3 < float(left["high"]) < 3.5 and float(left["p_corrected"]) < 0.001
+    assert abs(float(right["mean"])) < 0.05 and (left["subjects"], left["versus_subjects"]) == ("7", "6")
+    contrasts, maps = trial.record["change"]["contrasts"], trial.open("change")
+    found = maps.isel(contrast=[one["versus"] for one in contrasts].index("placebo"))
+    peak, significant = int(found["effect"].argmax()), found["p_value"].values <= 0.05
+    assert HEAD.region("cheek_l")[peak] and significant[peak] and float(found["effect"][peak]) > 3
+    assert lengths(HEAD.vertices[significant] - HEAD.vertices[peak]).max() < 45
+
+
+def test_what_could_not_be_measured_is_named(trial):
+    for words in (
+        ("baseline", "s0006"),
+        ("s0002 (week12)",),
+        ("someone else", "s0008_week12"),
+        ("too little", "s0007_week12 (cheek_l)"),
+    ):
+        assert any(all(word in note for word in words) for note in trial.record["notes"]), words
+
+
+def test_every_result_counts_subjects_and_every_neutral_scan_keeps_its_scores(trial, stranger, tmp_path):
+    record = trial.record
+    assert len(rows_of(trial, tmp_path / "scores.csv")) == record["model"]["scans"] == 42
+    assert (record["evaluation"]["unit"], record["evaluation"]["subjects"]) == ("subject", 14)
+    assert record["evaluation"]["generalization"][-1] > 0.5
+    assert [(one["unit"], one["subjects"]) for one in record["differences"].values()] == [
+        ("subject", 14),
+        ("visit within subject", 13),
+    ]
+    assert np.sum(record["classification"]["arm"]["confusion"]) == record["pls"]["age"]["subjects"] == 14
+    table = rows_of(trial, tmp_path / "anova.csv")
+    assert list(table[0])[:6] == ["term", "df", "ss", "r2", "f", "p"]
+    assert [row["unit"] for row in table] == ["subject", *["visit within subject"] * 2, "", ""]
+    new, known = (
+        flows.assess(trial, path, registered=True)
+        for path in (stranger[0] / "s0000_neutral.ply", f"{record['recipe']['scans']}/s0003_week4.ply")
+    )
+    assert (new["subjects"], new["unit"], new["scans"][0]["notes"]) == (14, "subject", [])
+    assert "in the model already" in known["scans"][0]["notes"][0]
+
+
+def test_volume_takes_the_names_of_scans_and_agrees_with_the_table(trial):
+    result = headform(
+        "volume", "s0001_neutral", "s0001_week12", "--study", trial.study.location, "--neutralize", "--json"
+    )
+    stored = trial.open("change")["signed_volume"].sel(scan="s0001_week12")
+    for region in ("all", "cheek_l"):
+        assert json.loads(result.stdout)[region]["signed"] == pytest.approx(float(stored.sel(region=region)), abs=0.01)
+    assert np.isnan(flows.volume("s0007_neutral", "s0007_week12", study=trial)["cheek_l"].signed)
+    with pytest.raises(InputError, match="Did you mean 's0001_week4'"):
+        flows.volume("s0001_neutral", "s0001_wek4", study=trial)
+
+
+@needs_browser
+def test_the_report_shows_the_trial_and_says_when_a_score_is_no_better_than_the_mean(trial):
+    with browser_page() as (page, errors, _):
+        page.goto(Path(trial.report).as_uri())
+        assert f"{ARM} less placebo" in page.locator("#change table").first.inner_text()
+        assert page.locator("#change .row").first.locator("img").count() == 3
+        assert "predicts age no better than its mean" in page.locator("#covariates").inner_text()
+        page.locator("#view-model").select_option("Change")
+        assert page.locator("#view-sliders input").count() == 6
+        assert errors == [] and page.locator("#injected").count() == 0
+
+
+@pytest.mark.parametrize(
+    ("section", "message"),
+    [
+        ({"change": {"baseline": "weak4"}}, "Did you mean 'week4'"),
+        ({"change": {"control": "sham"}}, "no scan is in the arm"),
+        ({"anova": {"terms": ["arm:height"]}}, "no column 'height'"),
+    ],
+)
+def test_a_design_that_cannot_work_is_refused_before_any_work(trial, section, message):
+    with pytest.raises(InputError, match=message):
+        flows.check(
+            recipe=section, registered=True, **{key: trial.record["recipe"][key] for key in ("scans", "metadata")}
+        )
+
+
+def of_array(build, folder, shapes, template, metadata=None, **recipe):
+    folder.mkdir(exist_ok=True)
+    np.save(folder / "shapes.npy", shapes)
+    write_mesh(folder / "template.ply", template)
+    table = metadata and write_metadata(folder / "table.csv", [f"s{row:04d}" for row in range(len(shapes))], **metadata)
+    recipe |= {"evaluation": {"samples": 1}, "screening": {"threshold": 100}}
+    return build(
+        folder / "shapes.npy",
+        folder / "study",
+        template=folder / "template.ply",
+        metadata=table,
+        registered=True,
+        recipe=recipe,
+    )
+
+
+def test_repeats_with_no_subject_column_are_noticed(build, tmp_path):
+    shapes = variations(blob(2).vertices, 8).repeat(2, 0)
+    made = of_array(build, tmp_path, shapes + np.random.default_rng(0).normal(0, 0.1, shapes.shape), blob(2))
+    assert "16 scans look like repeats of one person: (s0000, s0001)" in made.record["notes"][0]
+    assert made.record["evaluation"]["unit"] == "scan"
+
+
+def test_a_subject_gives_nothing_away_through_the_gaps_that_they_help_to_fill(build, tmp_path):
+    """People differ by pure noise, so no model can describe a stranger better than one of whole scans does."""
+    mesh, random = blob(2), np.random.default_rng(0)
+    shapes = variations(mesh.vertices, 16) + random.normal(0, 1, (16, 162, 3))
+    holes = lengths(mesh.vertices - random.choice(mesh.vertices, 16)[:, None]) < 60
+    whole, holed = (
+        of_array(build, tmp_path / name, given, mesh, model={"coverage": 0}).record
+        for name, given in (("whole", shapes), ("holed", np.where(holes[..., None], np.nan, shapes)))
+    )
+    assert holed["evaluation"]["refilled"] and not whole["evaluation"]["refilled"] and holed["region"]["filled"] > 0.2
+    assert 0.98 < holed["evaluation"]["generalization"][-1] / whole["evaluation"]["generalization"][-1] < 1.2
+
+
+@needs_data
+def test_the_anova_and_the_classification_are_geomorphs(build, tmp_path):
+    with (DATA / "nasal_landmarks" / "landmarks.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    shapes = np.array([[row[axis] for axis in "xyz"] for row in rows], float).reshape(80, 10, 3)
+    made = of_array(
+        build,
+        tmp_path,
+        shapes,
+        Mesh(shapes[0], ConvexHull(shapes[0]).simplices),
+        {name: [row[name] for row in rows[::10]] for name in ("group", "sex")},
+        anova={"terms": ["size", "group", "sex", "group:sex"]},
+        covariates={"classify": ["group", "sex"]},
+        alignment={"scale": True, "tangent": True},
+        model={"weighting": "none"},
+    )
+    table = rows_of(made, tmp_path / "table.csv", table="anova")
+    assert [float(row["ss"]) for row in table[:5]] == pytest.approx(
+        [0.01302, 0.11634, 0.02754, 0.00330, 0.27495], rel=0.002
+    )
+    assert [float(row["f"]) for row in table[:4]] == pytest.approx([3.5509, 31.7352, 7.5130, 0.9009], rel=0.002)
+    assert [one["accuracy"] for one in made.record["classification"].values()] == pytest.approx([0.95, 0.7875])
