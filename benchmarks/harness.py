@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import runpy
 import subprocess
 import sys
 import threading
@@ -11,6 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -114,6 +116,15 @@ def make_cohort(folder: Path, *flags: Any) -> Path:
     """Simulated heads with known correspondence, from the reference tool."""
     subprocess.run([sys.executable, SHARED / "tools" / "make_cohort.py", folder, *map(str, flags)], check=True)
     return folder
+
+
+def reference_heads() -> tuple[Any, dict[str, np.ndarray]]:
+    """The reference tool's functions, and the model that it draws from."""
+    tool = SimpleNamespace(**runpy.run_path(str(SHARED / "tools" / "make_cohort.py")))
+    return tool, {
+        name: values.astype(float) if values.dtype.kind == "f" else values
+        for name, values in np.load(tool.MODEL).items()
+    }
 
 
 @contextmanager

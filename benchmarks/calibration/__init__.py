@@ -1,0 +1,31 @@
+"""Every reported p-value, percentile and interval: how often it cries wolf, and how often it finds what was planted."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..harness import SHARED, Row
+from .population import Population
+from .studies import NOMINAL, VERDICTS, imported, rates
+
+_TRIALS, _PERMUTATIONS = 600, 199
+
+
+def run(_: Path) -> Iterator[Row]:
+    population = Population.reference() if SHARED.is_dir() else Population.bundled()
+    for designs, trials, least in (
+        (NOMINAL, _TRIALS, 0.02),
+        ({"An imported model of 300": imported}, 60, 0.02),
+        (VERDICTS, _TRIALS // 3, 0),
+    ):
+        for title, design in designs.items():
+            alarms = rates(design, population, False, trials, _PERMUTATIONS)
+            power = rates(design, population, True, trials // 6, _PERMUTATIONS)
+            for name, rate in alarms.items():
+                target = f"{least:.0%} to 8%"
+                yield Row(
+                    f"{title}: {name}",
+                    f"{rate:.1%} false alarms",
+                    f"power {power[name]:.0%}",
+                    target,
+                    least <= rate <= 0.08,
+                )

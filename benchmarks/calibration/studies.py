@@ -1,0 +1,233 @@
+"""One simulated study of each design. Each returns, for every statistic, whether or how often it raised an alarm.
+
+With planted, there is an effect to find. The statistics are the functions that a build calls, run in memory.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from headform.shape.change.summary import MapTest, contrasts, repeatability, summarise
+from headform.shape.change.trial import plan_trial
+from headform.shape.models.completion import complete
+from headform.shape.settings import ChangeSettings
+from headform.shape.statistics.anova import anova, expand
+from headform.shape.statistics.assessment import Norm
+from headform.shape.statistics.classification import classify
+from headform.shape.statistics.clinical import agreement, nested_pls
+from headform.shape.statistics.comparison import Sample, comparison
+from headform.shape.subjects import likely_repeats
+
+from .population import Population, sample_of
+
+Alarms = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Study:
+    """What one study is drawn from."""
+
+    population: Population
+    random: np.random.Generator
+    planted: bool
+    permutations: int
+
+    @property
+    def seed(self) -> int:
+        return int(self.random.integers(2**31))
+
+    def plant(self, shapes: np.ndarray, where: np.ndarray, millimetres: float) -> np.ndarray:
+        """The shapes, with a swelling in proportion to where (n,) if there is an effect to find."""
+        return shapes + self.planted * millimetres * where[:, None, None] * self.population.bump
+
+    def widen(self, shapes: np.ndarray, where: np.ndarray, millimetres: float) -> np.ndarray:
+        """As plant, for a difference between people: the head is that much wider on either side."""
+        return shapes + self.planted * millimetres * where[:, None, None] * self.population.breadth
+
+    def compare(self, shapes: np.ndarray, sample: Sample, name: str) -> Alarms:
+        found = comparison(name, sample, self.permutations, self.seed)[0].run(self.population.outwards(shapes))
+        return {"`compare`": found.p_value <= 0.05, "`compare`, any vertex": found.corrected.min() <= 0.05}
+
+    def anova(self, sample: Sample, terms: list[str], *tested: str) -> Alarms:
+        rows = anova(expand(terms), sample, True, self.permutations, self.seed)["table"]
+        return {f"ANOVA, `{row['term']}`": row["p"] <= 0.05 for row in rows if row["term"] in tested}
+
+
+Groups = tuple[np.ndarray, Sample]
+
+
+def _repeated(study: Study) -> Groups:
+    shapes, subjects, visits = study.population.visits(study.random, 24, 4, missed=0.1)
+    shapes = study.widen(shapes, subjects % 2, 15)
+    return shapes, sample_of(shapes, subjects, visits, group=subjects % 2)
+
+
+def _confounded(study: Study) -> Groups:
+    (patients, own), (controls, other) = (
+        study.population.people(study.random, *one) for one in ((30, (20, 45)), (60, (4, 80)))
+    )
+    group = np.repeat([1, 0], [30, 60])
+    shapes = study.widen(np.vstack([patients, controls]), group, 10)
+    return shapes, sample_of(shapes, age=np.r_[own, other], group=group)
+
+
+def _unequal(study: Study) -> Groups:
+    group, mean = np.repeat([1, 0], [8, 40]), study.population.mean
+    shapes = study.widen(
+        mean + (study.population.people(study.random, 48)[0] - mean) * (1 + group[:, None, None]), group, 30
+    )
+    return shapes, sample_of(shapes, group=group)
+
+
+def _tested(design: Callable[[Study], Groups]) -> Callable[[Study], Alarms]:
+    def run(study: Study) -> Alarms:
+        shapes, sample = design(study)
+        return study.compare(shapes, sample, "group") | study.anova(sample, list(sample.columns), "group")
+
+    return run
+
+
+def _classified(design: Callable[[Study], Groups]) -> Callable[[Study], Alarms]:
+    return lambda study: {"Classification beats chance": classify("group", design(study)[1], 10, 0)["beats_chance"]}
+
+
+def within_subjects(study: Study) -> Alarms:
+    """A swelling of 2 mm after the baseline, in one arm of two."""
+    shapes, subjects, visits = study.population.visits(study.random, 24, 4, missed=0.1)
+    shapes = study.plant(shapes, (visits > 0) * (subjects % 2), 2)
+    sample = sample_of(shapes, subjects, visits, arm=subjects % 2, visit=visits)
+    treated = np.flatnonzero(subjects % 2)
+    alone = replace(sample, columns={"visit": sample.columns["visit"]}).within(treated)
+    return study.compare(shapes[treated], alone, "visit") | study.anova(sample, ["arm*visit"], "visit", "arm:visit")
+
+
+def numbers(study: Study) -> Alarms:
+    """A number that belongs to each subject, and has the name of the term that never bends."""
+    shapes, subjects, visits = study.population.visits(study.random, 30, 2)
+    values = study.random.normal(size=30)[subjects]
+    shapes = study.widen(shapes, values, 8)
+    sample = sample_of(shapes, subjects, visits, size=values)
+    bendable = replace(sample, columns={"dose": values})
+    return (
+        study.compare(shapes, sample, "size")
+        | study.anova(sample, ["size"], "size")
+        | study.anova(bendable, ["dose"], "dose")
+    )
+
+
+def _trial(sizes: tuple[int, int], spread: float) -> Callable[[Study], Alarms]:
+    def run(study: Study) -> Alarms:
+        """Three visits of two scans each, with some visits missed and some vertices not observed."""
+        people, random, count = study.population, study.random, sum(sizes)
+        arm = np.repeat([1, 0], sizes)
+        scans = people.wobble(random, count, 3).cumsum(1)[:, :, None] + 0.5 * people.wobble(random, count, 3, 2)
+        scans = (scans - scans[:, :1].mean(2, keepdims=True)) * np.where(arm, spread, 1).reshape(-1, 1, 1, 1, 1)
+        came = np.repeat(((random.random((count, 3)) > 0.1) | (np.arange(3) == 0))[..., None], 2, axis=2)
+        subjects, visits, _ = np.nonzero(came)
+        moved = people.outwards(study.plant(scans[came], (visits > 0) * arm[subjects], 2 * spread))
+        labels = {"subject": subjects, "visit": visits, "arm": arm[subjects]}
+        columns = {name: column.astype(str).astype(object) for name, column in labels.items()}
+        trial = plan_trial([""] * len(moved), columns, np.ones(len(moved), bool), ChangeSettings(), "neutral", False)
+        cheek, height = people.outwards(people.bump) > 0.5, people.mean[:, 1]
+        volumes = moved @ (people.areas * [cheek, height > 40, height < -40, height < np.inf]).T / 1000
+        rows = summarise(trial, volumes, np.ones(volumes.shape, bool), ["cheek", "top", "neck", "all"])
+        observed, alarms = random.random(moved.shape) > 0.05, {}
+        for contrast in contrasts(trial):
+            if (contrast.point, contrast.arm) == (1, 1):
+                kind, versus = ("An arm's", None) if contrast.versus is None else ("The difference's", "0")
+                family = [row for row in rows if row["versus"] == versus]
+                row = next(row for row in family if (row["visit"], row["arm"], row["region"]) == ("1", "1", "cheek"))
+                test = MapTest(contrast, study.permutations, study.seed)
+                found = test.evidence(moved, observed, test.spreads(moved, observed), 0)
+                alarms |= {
+                    f"{kind} interval and p": row["low"] > 0 or (row["high"] < 0 and not study.planted),
+                    f"{kind} corrected p, any": min(one["p_corrected"] or 1 for one in family) <= 0.05,
+                    f"{kind} map": found.p_value <= 0.05,
+                    f"{kind} map, any vertex": found.corrected.min() <= 0.05,
+                }
+        least = repeatability(trial, volumes[:, 0], np.ones(len(moved), bool))["least_detectable"]
+        first, second = 0.5 * people.wobble(random, 2, count) * np.where(arm, spread, 1)[:, None, None]
+        gains = people.outwards(study.plant(second - first, np.ones(count), 2)) @ (people.areas * cheek) / 1000
+        return alarms | {"Past the least detectable change": np.mean(np.abs(gains) > least)}
+
+    return run
+
+
+def _assessed(times: int) -> Callable[[Study], Alarms]:
+    def run(study: Study) -> Alarms:
+        people = study.population
+        shapes, subjects, _ = people.visits(study.random, 39, times)
+        model, scores, distances = people.model(shapes)
+        strangers, norm = (
+            study.plant(people.visits(study.random, 6, 1)[0], np.ones(6), 25),
+            Norm(model, scores, distances, subjects),
+        )
+        standings, where = (
+            [norm.standing(shape) for shape in strangers],
+            people.outwards(people.bump) > 0.5 * study.planted - 1e-9,
+        )
+        face = people.mean[:, 2] > np.median(people.mean[:, 2])
+        truth = strangers[0] + study.planted * 25 * ~face[:, None]
+        whole = complete(model, truth, face, scores, subjects)
+        return {
+            "`assess`, above the 95th percentile": np.mean([one.percentile > 95 for one in standings]),
+            "`assess`, a z-score past 2": np.mean([np.abs(one.z_scores[where]) > 2 for one in standings]),
+            "`complete`, outside the 95% interval": np.mean(
+                (np.abs(whole.vertices - truth) > 1.96 * whole.uncertainty)[~face]
+            ),
+        }
+
+    return run
+
+
+def imported(study: Study) -> Alarms:
+    """A model of many people, without their scans."""
+    people = study.population
+    norm = Norm(people.model(people.people(study.random, 300)[0])[0], None, None)
+    strangers = study.plant(people.people(study.random, 50)[0], np.ones(50), 40)
+    return {"`assess`, above the 95th percentile": np.mean([norm.standing(one).percentile > 95 for one in strangers])}
+
+
+def scored(study: Study) -> Alarms:
+    shapes, subjects, _ = study.population.visits(study.random, 24, 2)
+    values = study.random.normal(size=24)[subjects]
+    predicted = nested_pls(sample_of(study.widen(shapes, values, 10)).scores, values, subjects, 4, 4, 0).predicted
+    return {"A score beats the mean": agreement(values, predicted, False, subjects)["beats_the_mean"]}
+
+
+def unnamed(study: Study) -> Alarms:
+    shapes = study.population.visits(study.random, 40 // (1 + 3 * study.planted), 1 + 3 * study.planted)[0]
+    return {"Scans look like repeats": bool(likely_repeats(sample_of(shapes).scores))}
+
+
+# Each of these states a rate of 5%.
+NOMINAL: dict[str, Callable[[Study], Alarms]] = {
+    "Two arms of 12, at 4 visits": _tested(_repeated),
+    "30 patients of 20 to 45, 60 controls of 4 to 80": _tested(_confounded),
+    "8 with twice the spread of 40": _tested(_unequal),
+    "Change within 24 subjects, over 4 visits": within_subjects,
+    "A number, in 30 subjects scanned twice": numbers,
+    "A trial of 12 and 12": _trial((12, 12), 1),
+    "A trial of 8, with twice the spread, and 24": _trial((8, 24), 2),
+    "39 people scanned once": _assessed(1),
+    "39 people at 4 visits": _assessed(4),
+}
+# These only promise not to raise more alarms than that, and take longer.
+VERDICTS: dict[str, Callable[[Study], Alarms]] = {
+    "Two arms of 12, at 4 visits": _classified(_repeated),
+    "30 patients of 20 to 45, 60 controls of 4 to 80": _classified(_confounded),
+    "8 with twice the spread of 40": _classified(_unequal),
+    "24 subjects scanned twice": scored,
+    "40 scans with no subject column": unnamed,
+}
+
+
+def rates(
+    design: Callable[[Study], Alarms], population: Population, planted: bool, trials: int, permutations: int
+) -> Alarms:
+    """How often each statistic raises an alarm."""
+    runs = [
+        design(Study(population, np.random.default_rng([trial, planted]), planted, permutations))
+        for trial in range(trials)
+    ]
+    return {name: float(np.mean([run[name] for run in runs])) for name in runs[0]}
