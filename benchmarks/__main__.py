@@ -8,8 +8,21 @@ from pathlib import Path
 from .harness import SHARED
 
 RACES = ("registration", "pca", "gram", "hosvd", "workers", "paper")
-OTHERS = ("methods", "unattended", "expression", "using", "texture", "tissue", "finer", "memory", "scale", "reading")
-_NEED_NO_DATA = (*RACES, "memory", "scale", "reading")
+OTHERS = (
+    "calibration",
+    "trial",
+    "methods",
+    "unattended",
+    "expression",
+    "using",
+    "texture",
+    "tissue",
+    "finer",
+    "memory",
+    "scale",
+    "reading",
+)
+_NEED_NO_DATA = (*RACES, "calibration", "memory", "scale", "reading")
 
 
 def _line(cells: tuple[str, ...]) -> None:
