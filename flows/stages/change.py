@@ -6,6 +6,7 @@ import numpy as np
 
 from ...shape.change.measuring import MEASURES, WHOLE, usual_regions
 from ...shape.change.summary import contrasts, repeatability, summarise, well_covered
+from ...shape.change.superimposing import unmodelled
 from ...shape.change.trial import Trial, plan_trial
 from ...shape.errors import listed
 from ...shape.expression.grid import labels_of
@@ -63,6 +64,8 @@ def _change(run: Run, registered: Registered) -> dict[str, Any]:
     accepted = np.array([name in row_of for name in metadata.scans])
     trial = plan_trial(metadata.scans, metadata.columns, accepted, settings, recipe.expression.neutral, neutralize)
     note(run, *trial.notes)
+    if trial.expressive.any():
+        note(run, *unmodelled(run.draft.record["region"]["vertices"], len(template.vertices)))
 
     names, named = [metadata.scans[row] for row in trial.rows], settings.stable or recipe.expression.stable
     stable, rows = (

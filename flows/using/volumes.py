@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...shape.change.measuring import Gauge, usual_regions
-from ...shape.change.superimposing import Superimposer
+from ...shape.change.superimposing import Superimposer, unmodelled
 from ...shape.errors import InputError, suggest
 from ...shape.expression.joint import JointModel
 from ...shape.geometry.mesh import Mesh, centre_and_size, finite_rows, lengths
@@ -193,6 +193,7 @@ def volume(
     named = bool(build or template or regions or (isinstance(align, str) and align != _AS_GIVEN))
     known, scans = _pair(scans, known, named, eye_span, unit, notes)
     model = require_expression_model(build).model("joint") if build and neutralize else None
+    notes += unmodelled(len(model.identity.vertex), len(known.vertices)) if model else []
     gauge = Gauge(
         known.vertices, known.faces, {name: known.region(name) for name in regions or usual_regions(known.regions)}
     )

@@ -19,12 +19,20 @@ from ..geometry.similarity import Similarity, fit_similarity, fit_still_part
 from ..types import Array, Faces, Indices, Mask, Points
 
 _SAMPLES, _NEAR, _AROUND, _FEWEST = 3000, 7, 19, 4
-_ROUNDS, _VARIED_AT = 14, (2, 6, 10)
+_ROUNDS, _VARIED_AT, _FADING = 12, (2, 7), 0.02
 _INDEPENDENT = 0.015  # neighbours err alike, so a sample is worth this much of an independent one
 _ALONG = 0.3  # the further discount along the surface, where registration slides
 _OUTLYING, _MISFIT, _ROUNDING = 3.0, 0.02, 1e-5  # in deviations; a share of the expression; a share of the size
 # Nobody makes an expression as the model does: its strength varies from place to place, and it is a little turned.
 _PLACES, _PLACE_WIDTH, _STRENGTH, _TURN = 40, 0.3, 0.3, 0.05
+
+
+def unmodelled(modelled: int, vertices: int) -> list[str]:
+    """A note, if the expression model has so few of the template's vertices that much is left as it is."""
+    share = modelled / vertices
+    return [f"expressions are taken off only in the model's region, which is {share:.0%} of the template"] * (
+        share < 0.9
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +47,13 @@ class Superimposed:
 
 
 def _whole_modes(model: JointModel, template: Points, faces: Faces) -> Array:
-    """The expression modes (k, v, 3) in the template's frame, carried smoothly past the model's region."""
+    """The expression modes (k, v, 3) in the template's frame, fading out past the model's region."""
     vertex, count = model.identity.vertex, len(template)
     turn = fit_similarity(model.identity.mean, template[vertex]).rotation
     modes = np.zeros((count, len(model.expression.modes), 3))
     modes[vertex] = (model.expression.modes @ turn.T).transpose(1, 0, 2)
     modes = fill_harmonically(
-        stiffness_matrix(template, faces), modes.reshape(count, -1), np.isin(range(count), vertex)
+        stiffness_matrix(template, faces), modes.reshape(count, -1), np.isin(range(count), vertex), _FADING
     )
     return modes.reshape(count, -1, 3).transpose(1, 0, 2).astype(np.float32)
 
@@ -89,19 +97,21 @@ class _Fit:
         """Little, wherever a neighbour is far out: the rim of a swelling is low, but it is wide."""
         return self.seen / (1 + ((deviations * self.seen)[self.around].max(1) / _OUTLYING) ** 2)
 
-    def weigh_evenly(self) -> None:
-        """For a start, while an expression is still in the residuals."""
+    def weigh_evenly(self, modelled: Mask) -> None:
+        """For a start, while an expression is still in the residuals. Only where it is modelled (s,) can tell it."""
         across, along = self.residuals()
-        self.across = self.along = self.seen / max(
-            np.mean((across**2 + dot(along, along))[self.seen]) / 100, self.floor**2
+        self.across = self.along = (
+            self.seen
+            * (modelled + 1e-3)
+            / max(np.mean((across**2 + dot(along, along))[self.seen]) / 100, self.floor**2)
         )
 
-    def weigh(self) -> None:
+    def weigh(self, modelled: Mask) -> None:
         """Weigh each sample by its noise, and by whether it seems to have changed."""
         across, along = self.residuals()
         across, along = np.abs(self._smoothed(across, _NEAR)), np.sqrt(self._smoothed(dot(along, along), _NEAR) / 2)
         moves = np.tensordot(self.coefficients, self.fields, 1)
-        misfit = _MISFIT * np.sqrt(self._smoothed(dot(moves, moves), _AROUND))
+        misfit = np.where(modelled, _MISFIT, 1) * np.sqrt(self._smoothed(dot(moves, moves), _AROUND))
         noise = np.hypot(max(1.9 * np.quantile(across[self.stable], 0.4), self.floor), misfit)
         sliding = np.hypot(max(np.median(along[self.seen]), self.floor), misfit)
         self.across = self._trust(across / noise) / noise**2
@@ -136,6 +146,7 @@ class Superimposer:
         self.stable = np.ones(len(template), bool) if stable is None else stable
         self.samples = farthest_points(template, _SAMPLES)
         self.around = neighbours(template[self.samples], template[self.samples], _AROUND)[1]
+        self.modelled = np.isin(self.samples, model.identity.vertex if model else self.samples)
         self.modes = _whole_modes(model, template, faces) if model else np.zeros((0, *template.shape), np.float32)
 
     def _variants(self, expression: Points) -> Array:
@@ -167,10 +178,10 @@ class Superimposer:
         )
         fit.use(fields[:, samples])
         for number in range(_ROUNDS):
-            (fit.weigh_evenly if count and not number else fit.weigh)()
+            (fit.weigh_evenly if count and not number else fit.weigh)(self.modelled)
             if count and number in _VARIED_AT:
                 fields = np.concatenate(
-                    [self.modes, self._variants(np.tensordot(fit.coefficients[:count], self.modes, 1))]
+                    [self.modes, self._variants(np.tensordot(fit.coefficients.astype(np.float32), fields, 1))]
                 )
                 fit.use(fields[:, samples], kept=count)
             fit.step(count)

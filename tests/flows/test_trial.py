@@ -76,7 +76,7 @@ def test_the_arms_differ_where_the_filler_is_and_nowhere_else(trial, tmp_path):
     assert abs(float(right["mean"])) < 0.05 and (left["subjects"], left["versus_subjects"]) == ("7", "6")
     contrasts, maps = trial.record["change"]["contrasts"], trial.open("change")
     found = maps.isel(contrast=[one["versus"] for one in contrasts].index("placebo"))
-    peak, significant = int(found["effect"].argmax()), found["p_value"].values <= 0.05
+    peak, significant = int(found["effect"].values.argmax()), found["p_value"].values <= 0.05
     assert HEAD.region("cheek_l")[peak] and significant[peak] and float(found["effect"][peak]) > 3
     assert lengths(HEAD.vertices[significant] - HEAD.vertices[peak]).max() < 45
 
