@@ -13,7 +13,7 @@ from ..subjects import subject_count
 from ..types import Array
 from .comparison import Sample, unit_of
 from .permutation import PermutationTest, added_to
-from .regression import Term, choose_terms
+from .regression import Term, bent
 
 SIZE = "size"
 _SCORES_FOR_BENDS = 100
@@ -46,10 +46,16 @@ def _product(first: Array, second: Array) -> Array:
     return (first[:, :, None] * second[:, None, :]).reshape(len(first), -1)
 
 
-def _factors(sample: Sample, bends: bool) -> dict[str, Term]:
-    bendable = {name: column for name, column in sample.columns.items() if bends and name not in (SIZE, "subject")}
-    chosen = choose_terms(bendable, sample.scores[:, :_SCORES_FOR_BENDS], sample.subjects)
-    return {name: Term.of(name, column) for name, column in sample.columns.items()} | {one.name: one for one in chosen}
+def _factors(terms: list[tuple[str, ...]], sample: Sample, bends: bool) -> dict[str, Term]:
+    """Each column's term. Its bends are chosen without the later columns, which could stand in for them."""
+    factors: list[Term] = []
+    for name in dict.fromkeys(itertools.chain(*terms)):
+        factors.append(Term.of(name, sample.columns[name]))
+        if bends and name != SIZE and not factors[-1].levels:
+            known = [term for term in factors if term.name != "subject"]
+            scores = sample.scores[:, :_SCORES_FOR_BENDS]
+            factors[-1] = bent(known, len(known) - 1, sample.columns, scores, sample.subjects)
+    return {term.name: term for term in factors}
 
 
 def _tested(test: PermutationTest, scores: Array) -> dict[str, float]:
@@ -71,7 +77,7 @@ def anova(
 
     named is whether the metadata names the subjects.
     """
-    scores, count, factors = sample.scores, len(sample.scores), _factors(sample, bends)
+    scores, count, factors = sample.scores, len(sample.scores), _factors(terms, sample, bends)
     designs = [reduce(_product, (_coded(factors[name], sample.columns[name]) for name in names)) for names in terms]
     basis, total, rows = np.full((count, 1), count**-0.5), float(np.square(scores).sum()), []
 

@@ -83,7 +83,7 @@ def _left_out_error(design: Array, scores: Array, subjects: Indices) -> float:
     return float(np.square(left_out_residuals(scores - basis @ (basis.T @ scores), basis, subjects)).sum())
 
 
-def _bent(terms: list[Term], place: int, columns: Mapping[str, Array], scores: Array, subjects: Indices) -> Term:
+def bent(terms: list[Term], place: int, columns: Mapping[str, Array], scores: Array, subjects: Indices) -> Term:
     """One of the terms, with the bends that are worth having. Each new bend may move the earlier ones."""
     term, count, weights = terms[place], subject_count(subjects), shares(subjects)
     column = columns[term.name]
@@ -118,7 +118,7 @@ def choose_terms(columns: Mapping[str, Array], scores: Array, subjects: Indices)
     """
     terms = [Term.of(name, column) for name, column in columns.items()]
     for place, term in enumerate(terms):
-        terms[place] = term if term.levels else _bent(terms, place, columns, scores, subjects)
+        terms[place] = term if term.levels else bent(terms, place, columns, scores, subjects)
     return terms
 
 
