@@ -41,7 +41,8 @@ def hash_inputs(scan: ScanFile, with_landmarks: bool, known: Known) -> tuple[dic
         )
     elif scan.landmarks and with_landmarks:
         hashes["landmarks"] = file_hash(scan.landmarks)
-    if companions := companion_files(scan.path, names, scan.root):
+    # A material file only names images, and stored studies have no hash of it.
+    if companions := [path for path in companion_files(scan.path, names, scan.root) if path.suffix.lower() != ".mtl"]:
         hashes["companions"] = digest([file_hash(path) for path in companions])
     return hashes, {stamp: (mesh, names)} if stamp else {}
 
