@@ -13,6 +13,7 @@ OTHERS = (
     "trial",
     "methods",
     "unattended",
+    "sides",
     "expression",
     "using",
     "texture",

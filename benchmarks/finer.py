@@ -124,7 +124,8 @@ def real_faces(made: Build, folder: Path) -> Iterator[Row]:
     model, whole, segments, rows = spline.model, spline.fitter.whole, segmented(spline), []
     eyes = lengths(np.subtract(*FaceFrame.of(whole.template).corners[[0, 3]]))
     for scan in find_scans(DATA / "faces"):
-        placed, unit, _ = spline.reference.place(scan)
+        placed, unit, _ = spline.reference.place_at_any_size(scan)
+        unit = unit or 1 / spline.fit(scan).pose.scale  # one real head is in arbitrary units
         levels, seconds = timed(spline.fitter.fit, placed, 1 / unit)
         fits = [
             (one.model.instance(found), target)
