@@ -9,6 +9,10 @@ import pytest
 from headform import flows
 from headform.shape import InputError, Mesh
 from headform.shape.geometry.mesh import lengths
+from headform.shape.models.completion import complete
+from headform.shape.statistics.assessment import Norm
+from headform.shape.statistics.regression import regress_scores
+from headform.shape.subjects import numbered
 from headform.storage import read_mesh, read_template, write_mesh
 from headform.storage.simulated_trial import simulate_trial
 from scipy.spatial import ConvexHull
@@ -45,7 +49,7 @@ def trial(build, tmp_path_factory):
         "model": {"region": "face"},
         "evaluation": {"samples": 5},
         "change": {"regions": ["cheek_l", "cheek_r"], "permutations": 199},
-        "covariates": {"regress": [], "compare": ["arm", "visit"], "classify": ["arm"], "permutations": 99},
+        "covariates": {"regress": ["age"], "compare": ["arm", "visit"], "classify": ["arm"], "permutations": 99},
         "anova": {"terms": ["arm*visit"], "permutations": 99},
         "pls": {"age": {"folds": 3, "max_components": 2}},
     }
@@ -110,6 +114,22 @@ def test_every_result_counts_subjects_and_every_neutral_scan_keeps_its_scores(tr
     )
     assert (new["subjects"], new["unit"], new["scans"][0]["notes"]) == (14, "subject", [])
     assert "in the model already" in known["scans"][0]["notes"][0]
+
+
+def test_no_distance_or_error_is_flattered_by_a_subjects_other_scans(trial, stranger):
+    group, model, path = trial.open("shape"), trial.model(), stranger[0] / "s0000_neutral.ply"
+    names, scores, shape = group["scan"].values.tolist(), group["scores"].values, read_mesh(path).vertices[model.vertex]
+    subjects, age = numbered([name[:5] for name in names]), trial.open("aligned")["age"].sel(scan=names).values
+    percentile = Norm(model, scores, group["distance"].values, subjects).standing(shape).percentile
+    assert flows.assess(trial, path, registered=True)["scans"][0]["percentile"] == pytest.approx(percentile) != 100
+    explained = regress_scores(scores, model.variance, {"age": age}, subjects).explained
+    assert trial.record["regression"]["age"]["explained"] == pytest.approx(explained)
+    completed = flows.complete(trial, path, region="nose", registered=True)
+    np.testing.assert_allclose(
+        completed.uncertainty, complete(model, shape, completed.observed, scores, subjects).uncertainty
+    )
+    # Against a model that has their twins, scans would lie nearer than the root of the number of people.
+    assert np.median([scan["figures"]["mahalanobis"] for scan in trial.scans]) > 14**0.5
 
 
 def test_volume_takes_the_names_of_scans_and_agrees_with_the_table(trial):
