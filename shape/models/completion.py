@@ -13,7 +13,7 @@ from ..types import Array, Indices, Mask, Points
 from .linear import ShapeModel, flat, rigid_motions, with_modes
 
 _RIDGES = 10.0 ** np.arange(-6, 0.1, 0.5)  # as shares of the largest eigenvalue
-_FEWEST_OBSERVED = 10
+_FEWEST_OBSERVED, _RIDGE_OVER_LAST = 10, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ def _held_by(model: ShapeModel, observed: Mask) -> Array:
     return model.modes - np.tensordot(drift.T, motions, 1)
 
 
-def _left_out_errors(seen: Array, unseen: Array, scores: Array, subjects: Indices) -> tuple[float, Array]:
+def _left_out_errors(seen: Array, unseen: Array, scores: Array, subjects: Indices, least: float) -> tuple[float, Array]:
     """The ridge with the least error in the missing part of left-out subjects, and those errors (n, k).
 
     They are coefficients, scaled so that their squares add up to the mean over subjects. seen and unseen (k, k)
@@ -49,7 +49,7 @@ def _left_out_errors(seen: Array, unseen: Array, scores: Array, subjects: Indice
     values, vectors = linalg.eigh(scores @ seen @ scores.T)
     values, turned = np.maximum(values, 0), vectors.T @ scores
     trials = []
-    for ridge in _RIDGES * values[-1]:
+    for ridge in np.unique(np.maximum(_RIDGES * values[-1], least * (count - 1))):
         shrink = values / (values + ridge)
         root = np.c_[vectors * np.sqrt(shrink), np.full(count, count**-0.5)]
         errors = left_out_residuals(scores - vectors @ (shrink[:, None] * turned), root, subjects)
@@ -83,9 +83,10 @@ def complete(
         ridge = float(np.linalg.eigvalsh(seen)[0] + 1e-4 * seen.trace())
         spread = linalg.cholesky(ridge * np.linalg.inv(seen + ridge * np.eye(len(seen))))
     else:
-        ridge, errors = _left_out_errors(
-            seen, others @ others.T, scores, np.arange(len(scores)) if subjects is None else subjects
-        )
+        # The scores lack what the model left out. A new scan has it, and must not be fitted more closely than that.
+        least = _RIDGE_OVER_LAST * float(model.variance[-1]) * bool(model.noise)
+        subjects = np.arange(len(scores)) if subjects is None else subjects
+        ridge, errors = _left_out_errors(seen, others @ others.T, scores, subjects, least)
         spread = np.linalg.qr(errors, mode="r")
     coefficients = np.linalg.solve(seen + ridge * np.eye(len(seen)), rows @ (known - model.mean)[observed].ravel())
     predicted = model.mean + np.tensordot(coefficients, modes, 1)
