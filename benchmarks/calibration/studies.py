@@ -92,10 +92,11 @@ def _classified(design: Callable[[Study], Groups]) -> Callable[[Study], Alarms]:
 
 
 def within_subjects(study: Study) -> Alarms:
-    """A swelling of 2 mm after the baseline, in one arm of two."""
+    """A swelling of 2 mm after the baseline, in one arm. For the ANOVA, which sums over the head, that widens."""
     shapes, subjects, visits = study.population.visits(study.random, 24, 4, missed=0.1)
-    shapes = study.plant(shapes, (visits > 0) * (subjects % 2), 2)
-    sample = sample_of(shapes, subjects, visits, arm=subjects % 2, visit=visits)
+    after = (visits > 0) * (subjects % 2)
+    sample = sample_of(study.widen(shapes, after, 4), subjects, visits, arm=subjects % 2, visit=visits)
+    shapes = study.plant(shapes, after, 2)
     treated = np.flatnonzero(subjects % 2)
     alone = replace(sample, columns={"visit": sample.columns["visit"]}).within(treated)
     return study.compare(shapes[treated], alone, "visit") | study.anova(sample, ["arm*visit"], "visit", "arm:visit")
@@ -153,18 +154,18 @@ def _trial(sizes: tuple[int, int], spread: float) -> Callable[[Study], Alarms]:
     return run
 
 
-def _assessed(times: int) -> Callable[[Study], Alarms]:
+def _assessed(count: int, times: int) -> Callable[[Study], Alarms]:
     def run(study: Study) -> Alarms:
         people = study.population
-        shapes, subjects, _ = people.visits(study.random, 39, times)
+        shapes, subjects, _ = people.visits(study.random, count, times)
         model, scores, distances = people.model(shapes)
         strangers, norm = (
-            study.plant(people.visits(study.random, 6, 1)[0], np.ones(6), 25),
+            study.widen(people.visits(study.random, 6, 1)[0], np.ones(6), 30),
             Norm(model, scores, distances, subjects),
         )
         standings, where = (
             [norm.standing(shape) for shape in strangers],
-            people.outwards(people.bump) > 0.5 * study.planted - 1e-9,
+            people.outwards(people.breadth) > (0.5 if study.planted else -np.inf),
         )
         face = people.mean[:, 2] > np.median(people.mean[:, 2])
         truth = strangers[0] + study.planted * 25 * ~face[:, None]
@@ -184,7 +185,7 @@ def imported(study: Study) -> Alarms:
     """A model of many people, without their scans."""
     people = study.population
     norm = Norm(people.model(people.people(study.random, 300)[0])[0], None, None)
-    strangers = study.plant(people.people(study.random, 50)[0], np.ones(50), 40)
+    strangers = study.widen(people.people(study.random, 50)[0], np.ones(50), 30)
     return {"`assess`, above the 95th percentile": np.mean([norm.standing(one).percentile > 95 for one in strangers])}
 
 
@@ -209,8 +210,9 @@ NOMINAL: dict[str, Callable[[Study], Alarms]] = {
     "A number, in 30 subjects scanned twice": numbers,
     "A trial of 12 and 12": _trial((12, 12), 1),
     "A trial of 8, with twice the spread, and 24": _trial((8, 24), 2),
-    "39 people scanned once": _assessed(1),
-    "39 people at 4 visits": _assessed(4),
+    "39 people scanned once": _assessed(39, 1),
+    "139 people, in 100 components": _assessed(139, 1),
+    "39 people at 4 visits": _assessed(39, 4),
 }
 # These only promise not to raise more alarms than that, and take longer.
 VERDICTS: dict[str, Callable[[Study], Alarms]] = {

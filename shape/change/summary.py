@@ -152,5 +152,5 @@ class MapTest:
         """That of a block of vertices (m, v), given the spreads of them all. A lone subject gives none."""
         rows, effect = self._rows(displacement, observed)
         if self.test is None:
-            return Evidence(effect, np.zeros(len(effect)), *np.ones((3, 1, 1)))
+            return Evidence(effect, np.zeros(len(effect)), np.ones((1, 1)), np.ones((3, 1, 1)))
         return replace(self.test.scaled(spreads).evidence(rows, resolution), effect=effect)

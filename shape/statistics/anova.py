@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -58,14 +59,17 @@ def _factors(terms: list[tuple[str, ...]], sample: Sample, bends: bool) -> dict[
     return {term.name: term for term in factors}
 
 
-def _tested(test: PermutationTest, scores: Array) -> dict[str, float]:
-    """The classical F, against the variation between the units that are permuted; and its p-value."""
+def _tested(test: PermutationTest, straight: PermutationTest, scores: Array) -> dict[str, float]:
+    """The classical F, against the variation between the units that are permuted; and the p-value.
+
+    That is of the straight term, since bends were chosen for fitting these very shapes.
+    """
     rows = test.rows(scores)
     squares = np.square(test.basis.T @ rows).sum(1)
     left = max(np.square(rows).sum() - squares.sum(), 1e-300) / test.residual_freedom
     return {
         "f": float(squares[: test.freedom].mean() / left),
-        "p": test.run(scores).p_value,
+        "p": straight.run(scores).pooled_p_value,
         "error_df": test.residual_freedom,
     }
 
@@ -78,7 +82,11 @@ def anova(
     named is whether the metadata names the subjects.
     """
     scores, count, factors = sample.scores, len(sample.scores), _factors(terms, sample, bends)
-    designs = [reduce(_product, (_coded(factors[name], sample.columns[name]) for name in names)) for names in terms]
+    unbent = {name: replace(term, knots=()) for name, term in factors.items()}
+    designs, lines = (
+        [reduce(_product, (_coded(coding[name], sample.columns[name]) for name in names)) for names in terms]
+        for coding in (factors, unbent)
+    )
     basis, total, rows = np.full((count, 1), count**-0.5), float(np.square(scores).sum()), []
 
     def row(title: str, freedom: int, squares: float) -> dict[str, Any]:
@@ -91,13 +99,16 @@ def anova(
         after = [designs[at] for at in range(place + 1, len(terms)) if "subject" in names or "subject" not in terms[at]]
         earlier, later = np.c_[np.ones(count), *designs[:place]], np.c_[np.zeros(count), *after]
         try:
-            test = PermutationTest.of(design, earlier, subjects, permutations, seed, visits=sample.visits, later=later)
+            test, straight = (
+                PermutationTest.of(columns, earlier, subjects, permutations, seed, visits=sample.visits, later=later)
+                for columns in (design, lines[place])
+            )
         except InputError:
             raise InputError(
                 f"The term {title!r} adds nothing to those before it, or the terms leave nothing to test it against "
                 f"with {subject_count(subjects)} subjects. Use fewer terms."
             ) from None
-        figures = _tested(test, scores) | unit_of(test, named and "subject" not in names)
+        figures = _tested(test, straight, scores) | unit_of(straight, named and "subject" not in names)
         rows.append(row(title, added.shape[1], float(np.square(added.T @ scores).sum())) | figures)
         basis = np.c_[basis, added]
     left = total - sum(one["ss"] for one in rows)

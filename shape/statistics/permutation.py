@@ -198,7 +198,9 @@ class PermutationTest:
             explained, expected = self._sums(block)
             expected += resolution**2 + 1e-12 * expected[0].max(0) + 1e-300
             statistics, effect = explained / expected, self.contrast @ self.rows(block)
-            parts.append(Evidence(effect, statistics[0, 0], statistics.max(2), explained.sum(2), expected.sum(2)))
+            parts.append(
+                Evidence(effect, statistics[0, 0], statistics.max(2), np.sum([statistics, explained, expected], 3))
+            )
         return Evidence.joined(parts)
 
     def run(self, values: Array, resolution: float = 0.0) -> "Evidence":
@@ -214,26 +216,32 @@ def _p_values(observed: Array, null: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """Each column's effect and statistic (d,). For each permutation, the largest statistic and the summed sums."""
+    """Each column's effect and statistic (d,), and each permutation's largest statistic (series, 1 + permutations).
+
+    sums (3, series, 1 + permutations) add up the statistics, their numerators and their denominators.
+    """
 
     effect: Array
     statistic: Array
     largest: Array
-    explained: Array
-    expected: Array
+    sums: Array
 
     @classmethod
     def joined(cls, parts: list["Evidence"]) -> "Evidence":
         """That of several blocks of columns, side by side."""
-        effect, statistic, largest, explained, expected = zip(*(vars(part).values() for part in parts), strict=True)
-        sums = np.sum(explained, 0), np.sum(expected, 0)
-        return cls(np.concatenate(effect), np.concatenate(statistic), np.max(largest, 0), *sums)
+        effect, statistic, largest, sums = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(np.concatenate(effect), np.concatenate(statistic), np.max(largest, 0), np.sum(sums, 0))
 
     @property
     def p_value(self) -> float:
-        """For all the columns together."""
-        overall = self.explained / self.expected
-        return float(_p_values(overall[0, :1], overall)[0])
+        """For all the columns together, each in its own deviations, so that a quiet region is heard."""
+        return float(_p_values(self.sums[0, 0, :1], self.sums[0])[0])
+
+    @property
+    def pooled_p_value(self) -> float:
+        """For all the columns together, in one unit. It does not depend on their axes."""
+        pooled = self.sums[1] / self.sums[2]
+        return float(_p_values(pooled[0, :1], pooled)[0])
 
     @property
     def corrected(self) -> Array:
