@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from .evaluation.leave_subject_out import mahalanobis
-from .geometry.mesh import Mesh
+from .geometry.mesh import Mesh, canonical
 from .models.pca import principal_scores
 from .models.procrustes import align
 from .settings import AlignmentSettings
 from .subjects import independent, numbered, subject_count
-from .types import Array, Indices, Mask
+from .types import Array, Faces, Indices, Mask
 
 _FEWEST_FOR_STATISTICS = 5
 # Two meshes are copies when they differ by less than this share of their size.
@@ -18,19 +19,30 @@ _IDENTICAL, _REGISTERED_AGAIN = 1e-5, 1e-3
 _NEGLIGIBLE = 1e-3  # of the size. Among very smooth shapes, far less would make the ends of a series outliers.
 
 
-def _scrambled(values: Array) -> Array:
-    """The finishing step of SplitMix64, on uint64."""
-    for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        values = (values ^ values >> np.uint64(shift)) * np.uint64(multiplier)
-    return values ^ values >> np.uint64(31)
+@njit(cache=True, nogil=True)
+def _scrambled(value: np.uint64) -> np.uint64:
+    """The finishing step of SplitMix64."""
+    value = (value ^ value >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    value = (value ^ value >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return value ^ value >> np.uint64(31)
+
+
+@njit(cache=True, nogil=True)
+def _summed_hashes(bits: Array, faces: Faces) -> Array:
+    numbers, totals = np.zeros(len(bits), np.uint64), np.zeros(2, np.uint64)
+    for vertex in range(len(bits)):
+        for axis in range(3):
+            numbers[vertex] = _scrambled(numbers[vertex] + np.uint64(bits[vertex, axis]) + np.uint64(1))
+        totals[0] += numbers[vertex] if not len(faces) else np.uint64(0)
+    for face in range(len(faces)):
+        totals[1] += _scrambled(numbers[faces[face, 0]] + numbers[faces[face, 1]] + numbers[faces[face, 2]])
+    return totals
 
 
 def signature(mesh: Mesh) -> Array:
-    """Numbers that two meshes share only if they have the same triangles in the same places, however numbered."""
-    numbers = np.zeros(len(mesh.vertices), np.uint64)
-    for coordinate in (mesh.vertices.astype(np.float32) + np.float32(0)).view(np.uint32).T:  # -0 + 0 is 0
-        numbers = _scrambled(numbers + coordinate + np.uint64(1))
-    return np.sort(numbers[mesh.faces].sum(1) if len(mesh.faces) else numbers)
+    """A hash of a mesh's triangles, or a cloud's points, that does not depend on how they are numbered."""
+    vertices, faces = canonical(mesh.vertices, mesh.faces)
+    return _summed_hashes((vertices.astype(np.float32) + np.float32(0)).view(np.uint32), faces)  # -0 + 0 is 0
 
 
 def compare_shapes(
