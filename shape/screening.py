@@ -1,6 +1,7 @@
 """Judge scans against their cohort: duplicates and outliers."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -20,8 +21,8 @@ _NEGLIGIBLE = 1e-3  # of the size. Among very smooth shapes, far less would make
 
 
 @njit(cache=True, nogil=True)
-def _scrambled(value: np.uint64) -> np.uint64:
-    """The finishing step of SplitMix64."""
+def _scrambled(value: Any) -> Any:
+    """The finishing step of SplitMix64, on a uint64."""
     value = (value ^ value >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     value = (value ^ value >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
     return value ^ value >> np.uint64(31)
