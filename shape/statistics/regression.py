@@ -47,9 +47,10 @@ class Term:
     def parse(self, value: str | float) -> Array:
         """A value that the model has grounds to predict at, as a column of one."""
         if self.levels:
-            if str(value) not in self.levels:
+            spellings = {level.casefold(): level for level in self.levels}
+            if (level := value if value in self.levels else spellings.get(str(value).casefold())) is None:
                 raise InputError(f"No scan has {self.name} = {value!r}. {suggest(str(value), self.levels)}")
-            return np.array([str(value)], object)
+            return np.array([level], object)
         try:
             number = float(value)
         except ValueError:

@@ -127,6 +127,11 @@ def test_any_filter_is_interpreted_or_refused(words):
         assert "filter" in str(error)
 
 
+def test_a_level_is_asked_for_in_any_letter_case():
+    fitted = regress_scores(np.arange(6.0)[:, None], np.ones(1), {"sex": np.array(list("FFFMMM"), object)})
+    assert fitted.predict({"sex": "m"})[0] == pytest.approx(4)
+
+
 def test_regression_is_straight_unless_growth_bends():
     random = np.random.default_rng(0)
     age, noise = random.uniform(2, 80, 200), random.normal(0, 0.3, (200, 5))
