@@ -234,8 +234,13 @@ class Evidence:
 
     @property
     def p_value(self) -> float:
-        """For all the columns together, each in its own deviations, so that a quiet region is heard."""
-        return float(_p_values(self.sums[0, 0, :1], self.sums[0])[0])
+        """For all the columns together: by the sum of their statistics or by the largest, whichever is the rarer.
+
+        So both a wide, faint effect and a local one are found. Each permutation gets the same choice.
+        """
+        ranks = np.array([[_p_values(own, own[None]) for own in null] for null in (self.sums[0], self.largest)])
+        rarity = 1 / (ranks.min(0) + ranks.max(0) / (2 * ranks.shape[2]))
+        return max(float(np.mean(own >= own[0])) for own in rarity)
 
     @property
     def pooled_p_value(self) -> float:
