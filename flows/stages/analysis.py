@@ -76,7 +76,7 @@ def covariates(run: Run, cohort: Cohort, model: Decomposition) -> None:
         with optional(run, f"The test of {name}"):
             sample, rows = sample_of(cohort, [name, *adjusted], model.leading_scores)
             record["differences"][name] = relating.differences(
-                run.cluster, cohort.aligned, name, sample, rows, named, settings, store
+                run.cluster, cohort.aligned, name, sample, rows, named and name != "subject", settings, store
             )
     for name in classified:
         with optional(run, f"The classification of {name}"):

@@ -94,8 +94,8 @@ def anova(
 
     for place, (names, design) in enumerate(zip(terms, designs, strict=True)):
         title, added = ":".join(names), added_to(basis, design)
-        # Whether people differ is asked of their scans. For any other term, that they differ is the error.
-        subjects = np.arange(count) if "subject" in names else sample.subjects
+        subjects = sample.units(names)
+        # For any other term, that people differ is the error.
         after = [designs[at] for at in range(place + 1, len(terms)) if "subject" in names or "subject" not in terms[at]]
         earlier, later = np.c_[np.ones(count), *designs[:place]], np.c_[np.zeros(count), *after]
         try:

@@ -1,6 +1,6 @@
 """The test of one metadata column, given others."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +26,10 @@ class Sample:
         visits = None if self.visits is None else self.visits[rows]
         return Sample(columns, self.scores[rows], numbered(self.subjects[rows]), visits)
 
+    def units(self, tested: Collection[str]) -> Indices:
+        """What is independent (n,) in a test of some columns. Whether people differ is asked of their scans."""
+        return np.arange(len(self.subjects)) if "subject" in tested else self.subjects
+
     def adjustment(self, name: str) -> tuple[list[Term], Array]:
         """The terms of all the columns but one, with the regression's bends; and their design (n, p)."""
         others = {key: column for key, column in self.columns.items() if key != name}
@@ -36,8 +40,9 @@ class Sample:
 def comparison(name: str, sample: Sample, permutations: int, seed: int) -> tuple[PermutationTest, list[Term]]:
     """The test of one column, and the terms of the others. Its effect is the last level less the first, or per unit."""
     term, (terms, nuisance) = Term.of(name, sample.columns[name]), sample.adjustment(name)
+    subjects = sample.units([name])
     test = PermutationTest.of(
-        term.design(sample.columns[name]), nuisance, sample.subjects, permutations, seed, visits=sample.visits
+        term.design(sample.columns[name]), nuisance, subjects, permutations, seed, visits=sample.visits
     )
     return replace(test, contrast=test.contrast / (np.ptp(term.span) or 1)), terms
 

@@ -70,6 +70,13 @@ def test_each_permutation_gives_the_statistic_of_the_permuted_residuals(seed, wi
         assert replace(test, permutations=0).evidence(permuted).statistic.max() == pytest.approx(largest)
 
 
+def test_whether_people_differ_is_asked_of_their_scans():
+    subjects = np.arange(8).repeat(3)
+    sample = Sample({"subject": labels("abcdefgh")[subjects]}, VALUES, subjects)
+    found = comparison("subject", sample, 19, 0)[0].run(VALUES)
+    np.testing.assert_allclose(found.statistic, stats.f_oneway(*VALUES.reshape(8, 3, 4)).statistic)
+
+
 def test_blocks_of_vertices_give_what_the_whole_gives():
     test = of_column(labels("a" * 5 + "b" * 19), permutations=99)
     blocks = VALUES[:, :1], VALUES[:, 1:]
