@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ...shape.errors import InputError
 from ...shape.geometry.mirroring import mirrored
 from ...shape.geometry.proximity import Surface
 from ...shape.landmarks.sets import Landmarks, listed
@@ -36,15 +35,14 @@ class Carried:
     def of(cls, build: Build) -> "Carried":
         """A landmark is observed where the scan covered the template at its place."""
         group, template = build.open("registered"), stored_template(build.store)
+        names, unit = group["scan"].values.tolist(), group["unit"].values
+        reflected = group["reflected"].values if "reflected" in group else np.zeros(len(names), bool)
         if not len(template.landmarks.points):
-            raise InputError(
-                f"{build.location}: the template has no landmarks to export. Give it a landmark file, and build again."
-            )
+            Display(quiet=False).say("note: the template has no landmarks to export. Give it a landmark file")
+            return cls(names, (), np.zeros((len(names), 0, 3)), np.zeros((len(names), 0), bool), unit, reflected)
         place = Surface(template.vertices, template.faces).closest(template.landmarks.points).location
         covered = Tensor.open(f"{build.store}/registered/observed")
         observed = [(covered.read(rows)[:, place.corners] * place.weights).sum(2) > 0.5 for rows in covered.blocks(0)]
-        names, unit = group["scan"].values.tolist(), group["unit"].values
-        reflected = group["reflected"].values if "reflected" in group else np.zeros(len(names), bool)
         return cls(names, template.landmarks.labels, group["landmarks"].values, np.vstack(observed), unit, reflected)
 
     def write_one(self, path: Path, row: int) -> None:
