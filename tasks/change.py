@@ -13,11 +13,12 @@ from ..shape.errors import InputError
 from ..shape.settings import ChangeSettings
 from ..shape.statistics.permutation import Evidence
 from ..shape.subjects import members
-from ..shape.types import Array, Mask, Points
+from ..shape.types import Array, Indices, Mask, Points
 from ..storage.arrays import Tensor, allocate, open_group, tensor_chunks
 from ..storage.models import joint_model
 from ..storage.templates import stored_template
 from .cluster import Cluster
+from .screen import Registered
 from .selection import Selection
 
 _RESOLUTION = 1e-4  # of the template's size, 0.01 mm for a head: no scanner, and no superimposition, resolves less
@@ -46,11 +47,13 @@ class _Bench:
         return np.mean(list(laid.values()), axis=0), seen, laid
 
 
-def _bench(store: str, stable: Mask | None, strict: bool, neutralize: bool, *sources: object) -> _Bench:
+def _bench(
+    store: str, stable: str | None, neutralize: bool, vertices: Selection, observed: Selection, trial: Trial
+) -> _Bench:
     template = stored_template(store)
     model = joint_model(open_group(store, "joint").load()) if neutralize else None
-    superimposer = Superimposer(template.vertices, template.faces, stable, strict, model)
-    return _Bench(superimposer, Gauge(template.vertices, template.faces, template.regions), *sources)  # pyright: ignore
+    gauge = Gauge(template.vertices, template.faces, template.regions)
+    return _Bench(Superimposer.of(template, stable, model), gauge, vertices, observed, trial)
 
 
 def _measure(span: slice, bench: _Bench, outputs: tuple[Tensor, Tensor]) -> tuple[Array, Array]:
@@ -78,24 +81,25 @@ def _measure(span: slice, bench: _Bench, outputs: tuple[Tensor, Tensor]) -> tupl
 
 def measure(
     cluster: Cluster,
-    sources: tuple[Selection, Selection],
+    registered: Registered,
+    rows: Indices,
     trial: Trial,
-    stable: Mask | None,
-    strict: bool,
+    stable: str | None,
     neutralize: bool,
     store: str,
 ) -> tuple[tuple[Tensor, Tensor], Array, Array]:
     """Write each scan's displacement and what it observed. Returns those, the measures (5, m, r) and misfits (m,).
 
-    sources are the registered vertices and observed masks of the trial's rows.
+    rows (m,) are the trial's scans in `registered`. stable names the only region to superimpose on, if any.
     """
-    shape = len(trial.rows), sources[0].tensor.shape[1]
+    sources = [Selection.whole(tensor).of_rows(rows) for tensor in (registered.vertices, registered.observed)]
+    shape = len(rows), registered.vertices.shape[1]
     chunks = tensor_chunks(*shape)[:2]
     outputs = (
         allocate(store, "change", "displacement", shape, chunks),
         allocate(store, "change", "observed", shape, chunks),
     )
-    bench = cluster.share_result("prepare to measure", _bench, store, stable, strict, neutralize, *sources, trial)
+    bench = cluster.share_result("prepare to measure", _bench, store, stable, neutralize, *sources, trial)
     measures, misfits = zip(*cluster.map("measure change", _measure, outputs[0].blocks(0), bench, outputs), strict=True)
     return outputs, np.concatenate(measures).transpose(1, 0, 2), np.concatenate(misfits)
 
@@ -112,7 +116,7 @@ def _evidence(
     return [test.evidence(displacement, observed, own, least) for test, own in zip(tests, spreads, strict=True)]
 
 
-def test_maps(
+def map_evidence(
     cluster: Cluster, maps: tuple[Tensor, Tensor], trial: Trial, size: float, settings: ChangeSettings
 ) -> list[Evidence]:
     """The evidence at every vertex, for each of the trial's contrasts. size is the template's."""

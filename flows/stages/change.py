@@ -11,12 +11,12 @@ from ...shape.change.trial import Trial, plan_trial
 from ...shape.errors import listed
 from ...shape.expression.grid import labels_of
 from ...shape.screening import Criterion
+from ...shape.statistics.permutation import Evidence
 from ...shape.subjects import subject_count
 from ...shape.types import Array
 from ...storage.arrays import write_group
 from ...tasks import change as measuring
 from ...tasks.screen import Registered
-from ...tasks.selection import Selection
 from ..run import Run
 from ..stage import note, optional, stage
 
@@ -57,6 +57,42 @@ def _results(trial: Trial, measures: dict[str, Array], regions: list[str], repor
     }
 
 
+def _labels(trial: Trial, names: list[str], columns: dict[str, Array]) -> dict[str, Any]:
+    """What the store says of each measured scan, from its name and its metadata."""
+    return {
+        "scan": names,
+        "subject": columns["subject"],
+        "visit": labels_of(columns["visit"]),
+        "time_point": [trial.schedule.labels[point] for point in trial.points],
+        "arm": [trial.arms[arm] if arm >= 0 else "" for arm in trial.arm],
+        "baseline": trial.anchors,
+        "primary": trial.primary,
+        "expressive": trial.expressive,
+    }
+
+
+def _design(trial: Trial, evidence: list[Evidence]) -> dict[str, Any]:
+    """What the record says of the trial, and of each contrast's map."""
+    followed = trial.subjects[trial.points != trial.schedule.baseline]
+    return {
+        "subjects": subject_count(followed),
+        "scans": int(np.isin(trial.subjects, followed).sum()),
+        "visits": trial.schedule.labels,
+        "times": trial.schedule.times,
+        "baseline": trial.schedule.labels[trial.schedule.baseline],
+        "arms": trial.arms,
+        "contrasts": [
+            {
+                **contrast.labels(trial),
+                "subjects": contrast.sizes,
+                "p_value": own.p_value if min(contrast.sizes) > 1 else None,
+                "significant": float((own.corrected <= 0.05).mean()),
+            }
+            for contrast, own in zip(contrasts(trial), evidence, strict=True)
+        ],
+    }
+
+
 def _change(run: Run, registered: Registered) -> dict[str, Any]:
     recipe, template, metadata, store = run.recipe, run.inputs.template, run.inputs.metadata, run.draft.store
     settings, neutralize = recipe.change, recipe.change.neutralize and "expression" in run.draft.record
@@ -67,71 +103,25 @@ def _change(run: Run, registered: Registered) -> dict[str, Any]:
     if trial.expressive.any():
         note(run, *unmodelled(run.draft.record["region"]["vertices"], len(template.vertices)))
 
-    names, named = [metadata.scans[row] for row in trial.rows], settings.stable or recipe.expression.stable
-    stable, rows = (
-        template.region(named) if named else template.regions.get("stable"),
-        np.array([row_of[name] for name in names]),
-    )
-    vertices, observed = (
-        Selection.whole(tensor).of_rows(rows) for tensor in (registered.vertices, registered.observed)
-    )
-    columns, labels, arms = metadata.of(names), trial.schedule.labels, [*trial.arms, ""]
-    regions, found = list(dict.fromkeys([WHOLE, *template.regions])), contrasts(trial)
-    described = {
-        "scan": names,
-        "region": regions,
-        "subject": columns["subject"],
-        "visit": labels_of(columns["visit"]),
-        "time_point": [labels[point] for point in trial.points],
-        "arm": [arms[arm] for arm in trial.arm],
-        "baseline": trial.anchors,
-        "primary": trial.primary,
-        "expressive": trial.expressive,
-    }
-    write_group(store, "change", described)
-    maps, measures, misfits = measuring.measure(
-        run.cluster, (vertices, observed), trial, stable, bool(named), neutralize, store
-    )
-    size = float(
-        np.sqrt(template.vertices.var(0).sum())
-        * np.median([registered.records[row].size * registered.records[row].unit for row in rows])
-    )
-    evidence = measuring.test_maps(run.cluster, maps, trial, size, settings)
-    by_name, shape = dict(zip(MEASURES, measures, strict=True)), (len(found), len(template.vertices))
+    names, regions = [metadata.scans[row] for row in trial.rows], list(dict.fromkeys([WHOLE, *template.regions]))
+    write_group(store, "change", _labels(trial, names, metadata.of(names)) | {"region": regions})
+    rows, stable = np.array([row_of[name] for name in names]), settings.stable or recipe.expression.stable
+    maps, measures, misfits = measuring.measure(run.cluster, registered, rows, trial, stable, neutralize, store)
+    relative = np.median([registered.records[row].size * registered.records[row].unit for row in rows])
+    size = float(np.sqrt(template.vertices.var(0).sum()) * relative)
+    evidence = measuring.map_evidence(run.cluster, maps, trial, size, settings)
+    by_name, shape = dict(zip(MEASURES, measures, strict=True)), (len(evidence), len(template.vertices))
     tested = {
         "effect": np.reshape([one.effect for one in evidence], shape),
         "p_value": np.reshape([one.corrected for one in evidence], shape),
     }
     write_group(store, "change", by_name | tested | {"misfit": misfits})
 
-    reported = list(
-        dict.fromkeys([*(name.casefold() for name in settings.regions or usual_regions(template.regions)), WHOLE])
-    )
+    chosen = [name.casefold() for name in settings.regions or usual_regions(template.regions)]
+    reported = list(dict.fromkeys([*chosen, WHOLE]))
     _note_doubts(run, names, measures[..., [regions.index(name) for name in reported]], misfits, reported, size)
-    followed = trial.subjects[trial.points != trial.schedule.baseline]
-    return {
-        "subjects": subject_count(followed),
-        "scans": int(np.isin(trial.subjects, followed).sum()),
-        "visits": labels,
-        "times": trial.schedule.times,
-        "baseline": labels[trial.schedule.baseline],
-        "arms": trial.arms,
-        "regions": reported,
-        "stable": named,
-        "neutralized": neutralize,
-        "contrasts": [
-            {
-                "visit": labels[one.point],
-                "arm": arms[one.arm],
-                "versus": None if one.versus is None else arms[one.versus],
-                "subjects": one.sizes,
-                "p_value": own.p_value if min(one.sizes) > 1 else None,
-                "significant": float((own.corrected <= 0.05).mean()),
-            }
-            for one, own in zip(found, evidence, strict=True)
-        ],
-        **_results(trial, by_name, regions, reported),
-    }
+    method = {"regions": reported, "stable": stable, "neutralized": neutralize}
+    return _design(trial, evidence) | method | _results(trial, by_name, regions, reported)
 
 
 @stage

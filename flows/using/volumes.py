@@ -139,15 +139,15 @@ def _laid(
 ) -> Points:
     """The second scan's vertices on the first. Unasked, it is moved only if it is plainly in another pose."""
     (before, after), both = (scan.vertices for scan in scans), scans[0].observed & scans[1].observed
-    if align == _AS_GIVEN and _AS_GIVEN not in template.regions and model is None:
+    if align == _AS_GIVEN and _AS_GIVEN not in template.regions:
+        if model:
+            raise InputError("Neutralizing superimposes the scans as it goes. Leave out --align none.")
         return after
-    stable = template.region(align) if isinstance(align, str) else template.regions.get("stable")
-    laid = Superimposer(template.vertices, template.faces, stable, isinstance(align, str), model)(
-        before, after, both
-    ).vertices
+    superimposer = Superimposer.of(template, align if isinstance(align, str) else None, model)
+    laid = superimposer(before, after, both).vertices
     if align or model or any(scan.faces is None for scan in scans):
         return laid
-    still = both if stable is None or not (both & stable).any() else both & stable
+    still = both & superimposer.stable if (both & superimposer.stable).any() else both
     apart, left, moved = (
         float(np.median(lengths(gaps[still]))) for gaps in (after - before, laid - before, laid - after)
     )

@@ -33,6 +33,11 @@ class Contrast:
         """The subjects in each group."""
         return [group.shape[0] for group in self.groups]
 
+    def labels(self, trial: Trial) -> dict[str, str | None]:
+        """Its visit and arms, by name."""
+        versus = None if self.versus is None else trial.arms[self.versus]
+        return {"visit": trial.schedule.labels[self.point], "arm": trial.arms[self.arm], "versus": versus}
+
 
 def contrasts(trial: Trial) -> list[Contrast]:
     """Each arm at each time point but the baseline, and each other arm against the control."""
@@ -89,14 +94,9 @@ def summarise(trial: Trial, values: Array, counted: Mask, regions: list[str]) ->
     rows = []
     for contrast in contrasts(trial):
         means = [_means(group, values, counted) for group in contrast.groups]
-        labels = {
-            "visit": trial.schedule.labels[contrast.point],
-            "arm": trial.arms[contrast.arm],
-            "versus": None if contrast.versus is None else trial.arms[contrast.versus],
-        }
         for place, region in enumerate(regions):
             figures = estimate([own[known[:, place], place] for own, known in means])
-            rows.append({"region": region, **labels, **figures, "p_corrected": None})
+            rows.append({"region": region, **contrast.labels(trial), **figures, "p_corrected": None})
     for own in (True, False):
         family = [row for row in rows if (row["versus"] is None) == own and row["p"] is not None]
         for row, corrected in zip(family, holm(np.array([row["p"] for row in family])).tolist(), strict=True):

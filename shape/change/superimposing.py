@@ -16,6 +16,7 @@ from ..geometry.laplacian import fill_harmonically, stiffness_matrix
 from ..geometry.mesh import dot, lengths, unit, vertex_normals
 from ..geometry.sampling import farthest_points, neighbours
 from ..geometry.similarity import Similarity, fit_similarity, fit_still_part
+from ..registration.template import Template
 from ..types import Array, Faces, Indices, Mask, Points
 
 _SAMPLES, _NEAR, _AROUND, _FEWEST = 3000, 7, 19, 4
@@ -148,6 +149,12 @@ class Superimposer:
         self.around = neighbours(template[self.samples], template[self.samples], _AROUND)[1]
         self.modelled = np.isin(self.samples, model.identity.vertex if model else self.samples)
         self.modes = _whole_modes(model, template, faces) if model else np.zeros((0, *template.shape), np.float32)
+
+    @classmethod
+    def of(cls, template: Template, region: str | None, model: JointModel | None) -> "Superimposer":
+        """On a named region alone; or else starting from the template's `stable`, if it has one."""
+        stable = template.region(region) if region else template.regions.get("stable")
+        return cls(template.vertices, template.faces, stable, bool(region), model)
 
     def _variants(self, expression: Points) -> Array:
         """Fields (k, v, 3) of one standard deviation, by which a person's own expression (v, 3) may differ."""
