@@ -169,12 +169,13 @@ def _fill_gaps(
         )
 
 
-def most_leaked(aligned: Aligned, subjects: int) -> float:
+def leaked_share(aligned: Aligned, subjects: int) -> float:
     """About what share of a left-out subject's error the other scans' filled gaps give away.
 
-    One subject's say in a filled vertex is the filling's components over the subjects.
+    One subject's say in a filled vertex is the filling's components over the subjects. In a small cohort, the
+    leak is a third of the filled share.
     """
-    return float(aligned.filled.mean()) * min(1, _FILLING_COMPONENTS / subjects)
+    return float(aligned.filled.mean()) / 3 * min(1, _FILLING_COMPONENTS / subjects)
 
 
 def choose_region(

@@ -27,7 +27,7 @@ from ..run import Run
 from ..stage import announce, note, optional, stage
 
 _SCORES_FOR_REPEATS = 50
-_NEGLIGIBLE_LEAK = 0.002  # of the error; under it, a large cohort is spared filling and modelling each fold again
+_NEGLIGIBLE_LEAK = 0.004  # of the error; under it, filling and modelling each fold again is not worth its time
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +149,7 @@ def _note_units(run: Run, cohort: Cohort, decomposition: Decomposition) -> None:
     if (count := subject_count(cohort.subjects)) < FEWEST_SUBJECTS:
         note(
             run,
-            f"the scans are of only {count} subjects, so the evaluation leaves out single scans, and says nothing "
+            f"the scans are of only {count} subject{'s' * (count > 1)}, so the evaluation leaves out single scans, and says nothing "
             "about other people",
         )
 
@@ -187,7 +187,7 @@ def gaps_of(
         return None
     weights = weight_matrix(aligned.mean, aligned.faces, run.recipe.model.weighting).sum(axis=1)
     subjects = subjects_named(run, [registered.records[row].scan for row in rows])
-    leaks = aligning.most_leaked(aligned, subject_count(subjects)) > _NEGLIGIBLE_LEAK
+    leaks = aligning.leaked_share(aligned, subject_count(subjects)) > _NEGLIGIBLE_LEAK
     return Gaps(Selection(registered.observed, rows, aligned.region), weights, refill if leaks else None)
 
 
