@@ -60,7 +60,7 @@ def _trial_sentence(trial: Record) -> str:
     """With the change that stands out most, as its corrected p-value allows for having been picked."""
     rows = [row for row in trial["summary"]["signed_volume"] if row["p"] is not None]
     rows = [row for row in rows if row["versus"] is not None] or rows
-    sentence = f"Change from {trial['baseline']}: {trial['subjects']} subjects, {trial['scans']} scans."
+    sentence = f"Change from visit {trial['baseline']}: {trial['subjects']} subjects, {trial['scans']} scans."
     if not rows:
         return sentence
     if (row := min(rows, key=lambda row: (row["p_corrected"] > 0.05, row["region"] == "all", row["p"])))[
@@ -68,9 +68,9 @@ def _trial_sentence(trial: Record) -> str:
     ] > 0.05:
         what = "changed" if row["versus"] is None else "differs between the arms"
         return f"{sentence} No region's volume {what} beyond chance."
-    arms = row["arm"] + ("" if row["versus"] is None else f" less {row['versus']}")
+    arms = f"arm {row['arm']}" + ("" if row["versus"] is None else f" less {row['versus']}")
     return (
-        f"{sentence} Clearest: {row['region']} at {row['visit']}, {arms}, {row['mean']:+.2f} mL (95% interval "
+        f"{sentence} Clearest: region {row['region']}, visit {row['visit']}, {arms}, {row['mean']:+.2f} mL (95% interval "
         f"{row['low']:+.2f} to {row['high']:+.2f}; corrected p = {row['p_corrected']:.2g})."
     )
 

@@ -1,7 +1,10 @@
 """The stages that relate shape to the metadata."""
 
+from contextlib import suppress
+
 import numpy as np
 
+from ...shape.change.visits import schedule
 from ...shape.errors import InputError
 from ...shape.expression.grid import labels_of
 from ...shape.statistics.classification import classify
@@ -45,9 +48,16 @@ def note_missing(run: Run, name: str, column: Array) -> None:
 
 
 def sample_of(cohort: Cohort, names: list[str], scores: Array) -> tuple[Sample, Indices]:
-    """The scans that have a value in all these columns, and their rows. Arms are groups, even if they are numbered."""
+    """The scans that have a value in all these columns, and their rows.
+
+    Arms are groups, even if they are numbered. Visits are time points, even if they are everyone's own dates.
+    """
     columns = {name: cohort.columns[name] for name in names}
     columns |= {"arm": np.array(labels_of(columns["arm"]), object)} if "arm" in columns else {}
+    if "visit" in columns and columns["visit"].dtype.kind != "f":
+        with suppress(InputError):  # then the change stage has said why, and they stay as they are written
+            plan = schedule(labels_of(columns["visit"]), cohort.subjects)
+            columns["visit"] = np.array([*plan.labels, ""], object)[plan.points]
     rows = np.flatnonzero(complete_rows(columns)) if columns else np.arange(len(scores))
     if len(rows) < FEWEST_SCANS:
         raise InputError(f"Only {len(rows)} of the model's scans have {', '.join(columns)}.")
