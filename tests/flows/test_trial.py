@@ -10,6 +10,7 @@ from headform import flows
 from headform.shape import InputError, Mesh
 from headform.shape.geometry.mesh import lengths
 from headform.shape.models.completion import complete
+from headform.shape.screening import compare_shapes
 from headform.shape.statistics.assessment import Norm
 from headform.shape.statistics.regression import regress_scores
 from headform.shape.subjects import numbered
@@ -128,8 +129,9 @@ def test_no_distance_or_error_is_flattered_by_a_subjects_other_scans(trial, stra
     np.testing.assert_allclose(
         completed.uncertainty, complete(model, shape, completed.observed, scores, subjects).uncertainty
     )
-    # Against a model that has their twins, scans would lie nearer than the root of the number of people.
-    assert np.median([scan["figures"]["mahalanobis"] for scan in trial.scans]) > 14**0.5
+    shapes = trial.open("registered")["vertices"].values[:, ::30]
+    beside_twins = compare_shapes(shapes, np.ones(shapes.shape[:2], bool), False)[0]
+    assert np.median([scan["figures"]["mahalanobis"] for scan in trial.scans]) > 1.4 * np.median(beside_twins)
 
 
 def test_volume_takes_the_names_of_scans_and_agrees_with_the_table(trial):

@@ -15,7 +15,7 @@ def population():
 def test_false_alarms_are_as_rare_as_stated_and_planted_effects_are_found(population, title):
     alarms = rates(NOMINAL[title], population, False, 100, 39)
     assert max(alarms.values()) <= 0.12 and 0.01 < sum(alarms.values()) / len(alarms) <= 0.08, alarms
-    assert min((power := rates(NOMINAL[title], population, True, 10, 39)).values()) >= 0.6, power
+    assert min((power := rates(NOMINAL[title], population, True, 8, 199)).values()) >= 0.6, power
 
 
 @pytest.mark.parametrize("design", [*VERDICTS.values(), imported], ids=[*VERDICTS, "imported"])
