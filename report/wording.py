@@ -70,8 +70,8 @@ def _trial_sentence(trial: Record) -> str:
         return f"{sentence} No region's volume {what} beyond chance."
     arms = f"arm {row['arm']}" + ("" if row["versus"] is None else f" less {row['versus']}")
     return (
-        f"{sentence} Clearest: region {row['region']}, visit {row['visit']}, {arms}, {row['mean']:+.2f} mL (95% interval "
-        f"{row['low']:+.2f} to {row['high']:+.2f}; corrected p = {row['p_corrected']:.2g})."
+        f"{sentence} Clearest: region {row['region']}, visit {row['visit']}, {arms}, {row['mean']:+.2f} mL "
+        f"(95% interval {row['low']:+.2f} to {row['high']:+.2f}; corrected p = {row['p_corrected']:.2g})."
     )
 
 

@@ -149,8 +149,8 @@ def _note_units(run: Run, cohort: Cohort, decomposition: Decomposition) -> None:
     if (count := subject_count(cohort.subjects)) < FEWEST_SUBJECTS:
         note(
             run,
-            f"the scans are of only {count} subject{'s' * (count > 1)}, so the evaluation leaves out single scans, and says nothing "
-            "about other people",
+            f"the scans are of only {count} subject{'s' * (count > 1)}, so the evaluation leaves out single scans, "
+            "and says nothing about other people",
         )
 
 
