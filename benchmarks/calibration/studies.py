@@ -116,7 +116,7 @@ def numbers(study: Study) -> Alarms:
     )
 
 
-def _trial(sizes: tuple[int, int], spread: float) -> Callable[[Study], Alarms]:
+def _trial(sizes: tuple[int, int], spread: float, millimetres: float) -> Callable[[Study], Alarms]:
     def run(study: Study) -> Alarms:
         """Three visits of two scans each, with some visits missed and some vertices not observed."""
         people, random, count = study.population, study.random, sum(sizes)
@@ -125,7 +125,7 @@ def _trial(sizes: tuple[int, int], spread: float) -> Callable[[Study], Alarms]:
         scans = (scans - scans[:, :1].mean(2, keepdims=True)) * np.where(arm, spread, 1).reshape(-1, 1, 1, 1, 1)
         came = np.repeat(((random.random((count, 3)) > 0.1) | (np.arange(3) == 0))[..., None], 2, axis=2)
         subjects, visits, _ = np.nonzero(came)
-        moved = people.outwards(study.plant(scans[came], (visits > 0) * arm[subjects], 2 * spread))
+        moved = people.outwards(study.plant(scans[came], (visits > 0) * arm[subjects], millimetres))
         labels = {"subject": subjects, "visit": visits, "arm": arm[subjects]}
         columns = {name: column.astype(str).astype(object) for name, column in labels.items()}
         trial = plan_trial([""] * len(moved), columns, np.ones(len(moved), bool), ChangeSettings(), "neutral", False)
@@ -208,8 +208,8 @@ NOMINAL: dict[str, Callable[[Study], Alarms]] = {
     "8 with twice the spread of 40": _tested(_unequal),
     "Change within 24 subjects, over 4 visits": within_subjects,
     "A number, in 30 subjects scanned twice": numbers,
-    "A trial of 12 and 12": _trial((12, 12), 1),
-    "A trial of 8, with twice the spread, and 24": _trial((8, 24), 2),
+    "A trial of 12 and 12": _trial((12, 12), 1, 2),
+    "A trial of 8, with twice the spread, and 24": _trial((8, 24), 2, 8),
     "39 people scanned once": _assessed(39, 1),
     "139 people, in 100 components": _assessed(139, 1),
     "39 people at 4 visits": _assessed(39, 4),

@@ -9,6 +9,7 @@ import pytest
 from headform import flows
 from headform.shape import InputError, Mesh
 from headform.shape.geometry.mesh import lengths
+from headform.shape.geometry.sampling import farthest_points
 from headform.shape.models.completion import complete
 from headform.shape.screening import compare_shapes
 from headform.shape.statistics.assessment import Norm
@@ -129,9 +130,10 @@ def test_no_distance_or_error_is_flattered_by_a_subjects_other_scans(trial, stra
     np.testing.assert_allclose(
         completed.uncertainty, complete(model, shape, completed.observed, scores, subjects).uncertainty
     )
-    shapes = trial.open("registered")["vertices"].values[:, ::30]
-    beside_twins = compare_shapes(shapes, np.ones(shapes.shape[:2], bool), False)[0]
-    assert np.median([scan["figures"]["mahalanobis"] for scan in trial.scans]) > 1.4 * np.median(beside_twins)
+    screened = trial.open("registered").isel(vertex=farthest_points(HEAD.vertices, 500))
+    whose = numbered([name[:5] for name in screened["scan"].values.tolist()])
+    distances = compare_shapes(screened["vertices"].values, screened["observed"].values, False, whose)[0]
+    assert [scan["figures"]["mahalanobis"] for scan in trial.scans] == pytest.approx(distances, rel=1e-3)
 
 
 def test_volume_takes_the_names_of_scans_and_agrees_with_the_table(trial):

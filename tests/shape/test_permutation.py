@@ -77,6 +77,13 @@ def test_whether_people_differ_is_asked_of_their_scans():
     np.testing.assert_allclose(found.statistic, stats.f_oneway(*VALUES.reshape(8, 3, 4)).statistic)
 
 
+def test_a_small_noisy_group_is_not_found_different_at_its_noisiest_vertex():
+    random, groups = np.random.default_rng(0), labels("a" * 6 + "b" * 30)
+    test, deviations = of_column(groups, permutations=59), np.where(groups == "a", 3, 1)[:, None]
+    alarms = [test.run(deviations * random.normal(size=(36, 100))).corrected.min() <= 0.05 for _ in range(150)]
+    assert np.mean(alarms) <= 0.1
+
+
 def test_blocks_of_vertices_give_what_the_whole_gives():
     test = of_column(labels("a" * 5 + "b" * 19), permutations=99)
     blocks = VALUES[:, :1], VALUES[:, 1:]
