@@ -19,12 +19,14 @@ lint: .venv/.developer
 benchmarks: .venv/.developer
 	$(BIN)/python -m benchmarks
 
-# pip compiles bytecode as it installs, without which Prefect's server starts three times as slowly.
+# Without bytecode, Prefect's server starts three times as slowly. pip would compile it on one core.
+# Some packages ship files that are not meant to compile.
 .venv/.developer: EXTRAS := [dev,s3,slurm]
 .venv/.installed .venv/.developer: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "headform needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.$(EXTRAS)'
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.$(EXTRAS)'
+	$(BIN)/python -W ignore -m compileall -qq -j 0 .venv/lib || true
 	touch .venv/.installed $@
 
 # Needs uv. The pins name versions only, for every platform.
