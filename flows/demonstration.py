@@ -14,6 +14,7 @@ metadata = "metadata.csv"
 
 [registration]
 kernel = "geodesic"
+skin_weights = false  # only the first visit has colour, and all visits must be registered alike
 
 [submodels.face]
 region = "face"
