@@ -14,7 +14,6 @@ metadata = "metadata.csv"
 
 [registration]
 kernel = "geodesic"
-skin_weights = false  # only the first visit has colour, and all visits must be registered alike
 
 [submodels.face]
 region = "face"
@@ -40,7 +39,7 @@ region = "nasolabial"
 
 
 def demo(out: str | os.PathLike[str] = "demo-study") -> Build:
-    """Simulate a small trial as raw scans in a folder beside out, with a recipe, and build its study."""
+    """Simulate a small trial as raw, textured scans in a folder beside out, with a recipe, and build its study."""
     folder = Path(f"{Path(out).absolute()}-scans")
     Display(quiet=False).say(f"Simulating scans of {_IN_THE_TRIAL + _OTHERS} people in {folder}")
     from ..storage.simulated_trial import simulate_trial

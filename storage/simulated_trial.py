@@ -28,7 +28,7 @@ def simulate_trial(
 
     The first few subjects also make expressions at the baseline, and the last few are scanned twice there. The
     second subject smiles at the last visit, and the third misses it. Some untreated people come only once. Everyone
-    has a `grade` from 0 to 3, which is the depth of their nasolabial folds. Only the first sitting is textured.
+    has a `grade` from 0 to 3, which is the depth of their nasolabial folds.
     """
     writer = CohortWriter(out, registered, False, textured)
     simulator, template = writer.simulator, writer.simulator.template
@@ -56,6 +56,6 @@ def simulate_trial(
             # Nobody holds quite the same neutral face twice.
             shape += simulator.expression("smile", random) * random.normal(0, 0.02) * bool(expressive)
             labels = {"subject": subject, "visit": visit, "arm": arm, "expression": expression, "age": age, "sex": sex}
-            scan = Mesh(shape, template.faces, texture=None if name in (*VISITS, "repeat") else texture)
+            scan = Mesh(shape, template.faces, texture=texture)
             writer.write(f"{subject}_{name}", scan, random_pose(random), random, **labels, grade=grade, planted=planted)
     return writer.finish()

@@ -12,11 +12,10 @@ from ...shape.errors import listed
 from ...shape.expression.grid import labels_of
 from ...shape.screening import Criterion
 from ...shape.statistics.permutation import Evidence
-from ...shape.subjects import members, subject_count
+from ...shape.subjects import subject_count
 from ...shape.types import Array
 from ...storage.arrays import write_group
 from ...tasks import change as measuring
-from ...tasks.register import ScanRecord
 from ...tasks.screen import Registered
 from ..run import Run
 from ..stage import note, optional, stage
@@ -41,17 +40,6 @@ def _note_doubts(run: Run, names: list[str], measures: Array, misfits: Array, re
         ],
     }
     note(run, *(f"{doubt}: {listed(scans)}" for doubt, scans in doubts.items() if scans))
-
-
-def _note_mixed_colour(run: Run, trial: Trial, records: list[ScanRecord]) -> None:
-    """Colour steers a registration, so a scan that has it differs from one of the same face that has none."""
-    mixed = [scans for scans in members(trial.subjects) if len({records[scan].coloured for scan in scans}) > 1]
-    if mixed and run.recipe.registration.skin_weights and not run.recipe.registered:
-        note(
-            run,
-            f"{len(mixed)} subjects have scans both with and without colour, which are registered a little "
-            "differently. Set registration.skin_weights = false to treat them alike",
-        )
 
 
 def _results(trial: Trial, measures: dict[str, Array], regions: list[str], reported: list[str]) -> dict[str, Any]:
@@ -119,9 +107,7 @@ def _change(run: Run, registered: Registered) -> dict[str, Any]:
     write_group(store, "change", _labels(trial, names, metadata.of(names)) | {"region": regions})
     rows, stable = np.array([row_of[name] for name in names]), settings.stable or recipe.expression.stable
     maps, measures, misfits = measuring.measure(run.cluster, registered, rows, trial, stable, neutralize, store)
-    records = [registered.records[row] for row in rows]
-    _note_mixed_colour(run, trial, records)
-    relative = np.median([record.size * record.unit for record in records])
+    relative = np.median([registered.records[row].size * registered.records[row].unit for row in rows])
     size = float(np.sqrt(template.vertices.var(0).sum()) * relative)
     evidence = measuring.map_evidence(run.cluster, maps, trial, size, settings)
     by_name, shape = dict(zip(MEASURES, measures, strict=True)), (len(evidence), len(template.vertices))

@@ -234,13 +234,3 @@ def test_the_anova_and_the_classification_are_geomorphs(build, tmp_path):
     )
     assert [float(row["f"]) for row in table[:4]] == pytest.approx([3.5509, 31.7352, 7.5130, 0.9009], rel=0.002)
     assert [one["accuracy"] for one in made.record["classification"].values()] == pytest.approx([0.95, 0.7875])
-
-
-def test_a_subject_scanned_with_and_without_colour_is_warned_of(build, heads, tmp_path):
-    for number, path in enumerate(sorted(heads.glob("*.ply"))[:3]):
-        mesh = read_mesh(path)
-        colours = None if number else np.tile([0.8, 0.6, 0.5], (len(mesh.vertices), 1))
-        write_mesh(tmp_path / "scans" / f"v{number}.ply", Mesh(mesh.vertices, mesh.faces, colours))
-    table = write_metadata(tmp_path / "table.csv", ["v0", "v1", "v2"], subject="aaa", visit="012")
-    made = build(tmp_path / "scans", tmp_path / "study", metadata=table, recipe={"texture": {"enabled": False}})
-    assert any("with and without colour" in note for note in made.record["notes"])
