@@ -5,14 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..geometry.mesh import dot, face_areas, unit, vertex_normals
-from ..geometry.volumes import swept_volumes
+from ..geometry.volumes import CUBIC_MILLIMETRES, swept_volumes
 from ..geometry.winding import wound_outwards
 from ..types import Array, Faces, Mask, Points
 
 MEASURES: tuple[str, ...] = ("signed_volume", "absolute_volume", "mean_displacement", "mean_distance", "coverage")
 WHOLE = "all"
 _USUAL_REGIONS = ("face", "cheek", "cheek_r", "cheek_l", "chin", "mouth", "nasolabial")
-_CUBIC_MILLIMETRES = 1000
 
 
 def usual_regions(regions: Mapping[str, Mask]) -> list[str]:
@@ -24,7 +23,7 @@ class Gauge:
     """Measures over the whole of a template (v, 3), and over named regions (v,). Its winding does not matter."""
 
     def __init__(self, template: Points, faces: Faces, regions: Mapping[str, Mask]) -> None:
-        self.faces, self.turned = wound_outwards(template, faces)
+        self.faces = wound_outwards(template, faces)[0]
         regions = {WHOLE: np.ones(len(template), bool), **regions}
         self.names = list(regions)
         self._shares = np.array([region[faces].mean(1, dtype=np.float32) for region in regions.values()])
@@ -46,5 +45,5 @@ class Gauge:
         known = np.where(covered > 0, 1, np.nan)
         volumes = np.array([signed, absolute]) * known
         return np.vstack(
-            [volumes, _CUBIC_MILLIMETRES * volumes / (covered * known), covered / np.maximum(whole, 1e-300)]
+            [volumes, CUBIC_MILLIMETRES * volumes / (covered * known), covered / np.maximum(whole, 1e-300)]
         )

@@ -7,7 +7,7 @@ import numpy as np
 from ..types import Array, Faces, Mask, Points
 from .mesh import area_vectors, dot
 
-_CUBIC_MILLIMETRES = 1000  # in a millilitre
+CUBIC_MILLIMETRES = 1000  # in a millilitre
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Volume:
 def swept_volumes(before: Points, after: Points, faces: Faces) -> Array:
     """The signed volume (f,) that each triangle sweeps on its way. Simpson's rule is exact for it."""
     areas = area_vectors(before, faces) + 4 * area_vectors((before + after) / 2, faces) + area_vectors(after, faces)
-    return dot(areas, (after - before)[faces].mean(1)) / (6 * _CUBIC_MILLIMETRES)
+    return dot(areas, (after - before)[faces].mean(1)) / (6 * CUBIC_MILLIMETRES)
 
 
 def volume_over(swept: Array, faces: Faces, region: Mask | None = None) -> Volume:
