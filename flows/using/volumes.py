@@ -16,11 +16,12 @@ from ...shape.geometry.similarity import fit_similarity
 from ...shape.geometry.volumes import Volume
 from ...shape.registration.template import Template
 from ...shape.types import Faces, Mask, Points
-from ...shape.units import Evidence, Yardstick, decide_units, parse_unit, unit_name
+from ...shape.units import Evidence, Yardstick, decide_units, unit_name
 from ...storage.arrays import reading
 from ...storage.meshes import read_mesh_with_notes
 from ...storage.study import Build
 from ...storage.templates import read_template, stored_template
+from ...tasks.reference import checked_unit
 from ...tasks.unit_evidence import evidence_of, eye_span_of
 from ..recipe import Recipe
 from .expressions import require_expression_model
@@ -179,10 +180,7 @@ def volume(
     build, notes = build_of(study) if study else None, []
     if neutralize and not build:
         raise InputError("Neutralizing needs an expression model. Pass --study.")
-    try:
-        unit = parse_unit(unit)
-    except ValueError as error:
-        raise InputError(f"unit = {unit!r}: {error}.") from None
+    unit = checked_unit(unit)
     scans = [_scan(given, build, notes) for given in (before, after)]
     known = stored_template(build.store) if build else read_template(path_or_none(template))
     eye_span = build.record["template"]["eye_span"] if build else eye_span_of(known)
